@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# A strict editable install links each file, so it is redone when the list of files changes.
+FILES := $(sort $(shell find core agents plant_sim broker testbed analysis cli configs -type f ! -name '*.pyc'))
+LINKED := $(VENV)/.linked-$(firstword $(shell echo $(FILES) | cksum))
+LINK := --quiet --config-settings editable_mode=strict --editable
+
+.PHONY: demo test test-slow lint install dev clean
+
+demo: install
+	$(BIN)/gridflock run demo
+
+test: dev
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-slow: dev
+	$(BIN)/pytest -n 2 -m slow
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd $(VENV) && bin/mypy --config-file "$(CURDIR)/pyproject.toml" --strict -p gridflock
+	$(BIN)/lint-imports --no-cache
+
+install: $(LINKED)
+
+dev: $(VENV)/.dev $(LINKED)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridflock needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(LINKED): pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install $(LINK) .
+	@rm -f $(VENV)/.linked-* && touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install $(LINK) '.[dev]'
+	@rm -f $(VENV)/.linked-* && touch $@ $(LINKED)
+
+clean:
+	rm -rf $(VENV) build *.egg-info

@@ -1,0 +1,172 @@
+"""One agent's state machine, with no I/O and no clock. Both engines drive this same code.
+
+An agent only reacts. The plant's *plan* admits it, and tells its link layer which faults to apply; the law sees none of
+that. Each measurement then yields one answer for the plant and the link messages that leave at that tick.
+"""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any, cast
+
+from ..broker.faults import CLEAN, Fates, Injector, channel_key
+from ..core.messages import HELLO, VERSION, Measurement, Message, envelope
+from ..core.plugins import describe
+from .law import Law
+from .links import Incoming
+from .node import LocalNode, Start
+from .registry import find_law
+
+Outgoing = list[tuple[str, Message]]  # neighbour, message
+
+
+class Agent:
+    def __init__(self, config: Mapping[str, Any], epoch: int) -> None:
+        self.name: str = config["node"]["id"]
+        self.epoch = epoch  # names this life of the agent
+        self.plan = 0  # the revision of the plan that it follows
+        self.lockstep = True
+        self.rejected = self.reconnects = 0  # counted by whoever does its I/O
+        self.incoming = {name: Incoming() for name in config["node"]["neighbours"]}
+        self._config = config
+        self._life: tuple[int, int] | None = None
+        self._begin(0, 0)
+        self.fields = tuple(self.law.send(next(iter(self.incoming))))
+
+    def _begin(self, since: int, speaks: int) -> None:
+        config, rest = self._config, self._config["rest"]
+        self.done = since - 1  # the last tick answered
+        self._since, self._speaks = since, speaks
+        self._steps = 0
+        self._measured = cast(Measurement, rest["measurement"])
+        self._outgoing = {name: Injector(Fates(b"", 1.0, CLEAN)) for name in self.incoming}
+        for link in self.incoming.values():
+            link.reset(since)
+        self.law = self._new_law()
+        self.law.start(Start(**rest["start"]), self._measured)
+        self._joined = since == 0
+        self._assume_neighbours()
+        self._tick_length: float = config["tick"]
+
+    def _new_law(self) -> Law:
+        config = self._config
+        law = find_law(config["law"])(LocalNode.from_config(config["node"]), config["parameters"], config["tick"])
+        law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
+        return law
+
+    def _assume_neighbours(self) -> None:
+        self.inbox = {name: self.law.assume(name) | {"tick": self._since - 1} for name in self.incoming}
+
+    def follow(self, plan: Message) -> None:
+        life = (plan["session"], plan["since"])
+        if life != self._life:
+            if self._life or plan["since"]:
+                self._begin(plan["since"], plan["speaks"])
+            self._life = life
+        self.lockstep = plan["lockstep"]
+        for name, incoming in self.incoming.items():
+            link = plan["links"][name]
+            self._outgoing[name].fates = Fates(
+                channel_key(plan["seed"], self.name, name), self._tick_length, link["out"]
+            )
+            fates = Fates(channel_key(plan["seed"], name, self.name), self._tick_length, link["in"])
+            incoming.follow(fates, link["epoch"], link["speaks"], link["until"], link["external"])
+        self.plan = plan["plan"]
+
+    def hello(self, missing: list[str]) -> Message:
+        """Says that the agent is there, and which neighbours it is waiting for."""
+        return envelope(HELLO, self.epoch, plan=self.plan, missing=missing, states=self._states()) | self._price()
+
+    def probes(self) -> Outgoing:
+        return [(name, self.law.send(name) | envelope(HELLO, self.epoch)) for name in self.incoming]
+
+    def awaited(self, tick: int) -> list[str]:
+        """The neighbours whose messages must still arrive before `tick` can be answered."""
+        return [name for name, link in self.incoming.items() if self.lockstep and not link.take_due(tick)]
+
+    def step(self, measurement: Message) -> tuple[Message, Outgoing] | None:
+        """Answer a tick, or return None while a message is due that has not arrived."""
+        tick = measurement["tick"]
+        for link in self.incoming.values():
+            if not self.lockstep:
+                link.take_arrived(tick)
+            elif not link.take_due(tick):
+                return None
+        self.done = tick
+        # On a faulty channel a tick can come with no reading. The last one then stays in use.
+        self._measured = cast(Measurement, measurement if "omega" in measurement else {**self._measured, "tick": tick})
+        try:
+            answer, outgoing = self._update(tick)
+            if "report" in measurement:
+                answer["states"], answer["counts"] = self._states(), self._counts()
+        except OverflowError:
+            return envelope(tick, self.epoch, plan=self.plan, diverged=True), []
+        except Exception as error:
+            return envelope(tick, self.epoch, plan=self.plan, error=describe(error)[:2000]), []
+        return answer, outgoing
+
+    def _update(self, tick: int) -> tuple[Message, Outgoing]:
+        outgoing: Outgoing = []
+        if not self._joined:
+            self._rejoin(tick)
+        if self._joined:
+            self._fill_inbox(tick)
+            law = self.law
+            law.step(self._measured, self.inbox)
+            total = law.p_gen + law.setpoint + (law.price or 0.0)
+            for name, injector in self._outgoing.items():
+                message = law.send(name)
+                total += sum(message.values())
+                message["v"], message["tick"], message["epoch"] = VERSION, tick, self.epoch
+                for leaving in injector.post(tick, message):
+                    outgoing.append((name, leaving))
+            if not isfinite(total):
+                raise OverflowError
+            answer = {
+                "v": VERSION,
+                "tick": tick,
+                "epoch": self.epoch,
+                "plan": self.plan,
+                "p_gen": law.p_gen,
+                "setpoint": law.setpoint,
+                "lambda": law.price,
+            }
+        else:
+            answer = envelope(tick, self.epoch, plan=self.plan) | self._price()
+        return answer, outgoing
+
+    def _fill_inbox(self, tick: int) -> None:
+        self._steps += 1
+        inbox = self.inbox
+        for name, link in self.incoming.items():
+            if link.newest:
+                inbox[name] = link.newest
+            age = tick - inbox[name]["tick"]
+            link.age_sum += age
+            if age > link.age_max:
+                link.age_max = age
+
+    def _rejoin(self, tick: int) -> None:
+        """A restarted agent listens for a while, and keeps its state matched to what it sees."""
+        self.law = self._new_law()
+        self.law.rejoin(self._measured, {name: link.newest for name, link in self.incoming.items() if link.newest})
+        self._assume_neighbours()
+        self._joined = tick >= self._speaks
+
+    def _price(self) -> Message:
+        return {"lambda": self.law.price}
+
+    def _states(self) -> list[float]:
+        return [float(getattr(self.law, name)) for name in self.law.states]
+
+    def _counts(self) -> Message:
+        """This life's totals. Each link's are in the order of `LINK_COUNTS`: outgoing, then incoming."""
+
+        def injected(end: Injector | None) -> list[int]:
+            return [end.sent, end.dropped, end.duplicated, end.published, end.waited] if end else [0] * 5
+
+        return {
+            "out": [[*injected(end), 0, 0, 0] for end in self._outgoing.values()],
+            "in": [[*injected(end.injector), self._steps, end.age_sum, end.age_max] for end in self.incoming.values()],
+            "rejected": self.rejected + sum(link.rejected for link in self.incoming.values()),
+            "reconnects": self.reconnects,
+        }

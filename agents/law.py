@@ -1,0 +1,65 @@
+"""The interface of a control law. A law does no I/O and reads no clock."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from ..core.messages import Measurement, Message
+from .node import LocalNode, Start
+
+Inbox = Mapping[str, Message]
+
+
+class Totals(NamedTuple):
+    """Figures of the whole grid. They serve once, to work out default parameters before the agents start."""
+
+    nodes: int
+    price: float  # at the start
+    flexibility: float  # Σ 1/C'' over the units that can move
+    highest_price: float  # the largest marginal cost within any unit's limits
+    susceptance: float  # Σ |B_ii|
+
+
+class Law(ABC):
+    """One node's controller. Each tick `step` updates the outputs, and `send` then gives each neighbour's message."""
+
+    default_tick: ClassVar[float] = 0.05
+    defaults: ClassVar[Mapping[str, Any]] = {}  # parameters; None stands for a number that is worked out if left out
+    states: ClassVar[tuple[str, ...]] = ()  # attributes to record as columns of the trace
+    reads_flows: ClassVar[bool] = True  # False spares the plant from sending line flows
+    equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
+
+    # The outputs.
+    p_gen: float  # p_g
+    setpoint: float  # U_f at a generator, U at an inverter
+    price: float | None = None  # λ, for the record
+
+    def __init__(self, node: LocalNode, parameters: Mapping[str, Any], tick: float) -> None:
+        self.node = node
+        self.parameters = parameters
+        self.tick = tick
+
+    @classmethod
+    def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
+        """Complete and check the parameters. Raise ValueError for a wrong one."""
+        return parameters
+
+    def start(self, start: Start, measured: Measurement) -> None:  # noqa: B027
+        """Set the state for a grid at rest. `p_gen` and `setpoint` already hold the values in force."""
+
+    def rejoin(self, measured: Measurement, heard: Inbox) -> None:
+        """Set the state after a restart, from the setpoints in force and the neighbours heard since."""
+        cost = self.node.cost
+        self.start(Start(cost.marginal(self.p_gen) if cost else 0.0), measured)
+
+    @abstractmethod
+    def step(self, measured: Measurement, inbox: Inbox) -> None:
+        """`inbox` holds each neighbour's newest message, however old; its `tick` says when it was sent."""
+
+    def send(self, neighbour: str) -> Message:
+        """A new map of numbers, with the same keys every time."""
+        return {}
+
+    def assume(self, neighbour: str) -> Message:
+        """What stands in for a neighbour's message until its first one arrives."""
+        return self.send(neighbour)

@@ -1,0 +1,56 @@
+"""What `paper` and `robust` share: a price and virtual flows on the wire, and bounds on the voltage setpoint."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...core.errors import Problem
+from ...core.messages import Measurement, Message
+from ..law import Inbox, Law
+from ..node import Start
+
+
+def require_positive(parameters: Mapping[str, Any], *, may_be_zero: tuple[str, ...] = ()) -> None:
+    for name, value in parameters.items():
+        if type(value) is float and (value < 0 or (value == 0 and name not in may_be_zero)):
+            raise Problem(f"{value:g} is too small. Use a value above 0.", name)
+
+
+class PricedLaw(Law):
+    price: float
+    virtual_flows: dict[str, float]
+    mu_low: float  # μ−, the multiplier of the lower voltage limit
+    mu_high: float  # μ+
+
+    def start(self, start: Start, measured: Measurement) -> None:
+        self.price = start.price
+        self.virtual_flows = {name: start.virtual_flows[name] for name in self.node.neighbours}
+        pull = 2 * self.price * measured["loss_share"] / measured["voltage"] if self.node.kind == "inverter" else 0.0
+        self.mu_low = max(0.0, pull) if self.setpoint <= self.node.u_min + 1e-9 else 0.0
+        self.mu_high = max(0.0, -pull) if self.setpoint >= self.node.u_max - 1e-9 else 0.0
+
+    def rejoin(self, measured: Measurement, heard: Inbox) -> None:
+        if heard:
+            price = sum(message["lambda"] for message in heard.values()) / len(heard)
+        else:
+            price = self.node.cost.marginal(self.p_gen) if self.node.cost else 0.0
+        flows = {name: -message["nu"] for name, message in heard.items()}
+        silent = [name for name in self.node.neighbours if name not in heard]
+        unexplained = self.surplus(measured) - sum(flows.values())
+        self.start(Start(price, flows | {name: unexplained / len(silent) for name in silent}), measured)
+
+    def send(self, neighbour: str) -> Message:
+        return {"lambda": self.price, "nu": self.virtual_flows[neighbour]}
+
+    def assume(self, neighbour: str) -> Message:
+        return self.send(neighbour) | {"nu": -self.virtual_flows[neighbour]}
+
+    def surplus(self, measured: Measurement) -> float:
+        """What the node has to export."""
+        return self.p_gen - measured["p_load"] - measured["loss_share"]
+
+    def setpoint_bounds(self, measured: Measurement) -> tuple[float, float]:
+        node = self.node
+        if node.kind != "generator":
+            return node.u_min, node.u_max
+        voltage, q = measured["voltage"], measured["q"]
+        return node.excitation(node.u_min, voltage, q), node.excitation(node.u_max, voltage, q)

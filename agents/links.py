@@ -1,0 +1,99 @@
+"""The receiving end of a link: which of a neighbour's messages the law may use, and when."""
+
+from collections import deque
+
+from ..broker.faults import CLEAN, NEVER, Fates, Injector
+from ..core.messages import Message
+
+MAX_LEAD = 100  # ticks by which a neighbour can be ahead of this agent
+MAX_PENDING = 1000
+
+
+class Incoming:
+    """Keeps the newest usable message. An older or repeated one never replaces it."""
+
+    def __init__(self) -> None:
+        self.heard = False  # anything at all, which proves the link
+        self.rejected = 0
+        self.injector: Injector | None = None  # an external sender applies no faults, so this end does
+        self._strays: deque[Message] = deque(maxlen=8)
+        self._fates = Fates(b"", 1.0, CLEAN)
+        self._epoch: int | None = None
+        self._until = NEVER
+        self.reset(0)
+
+    def reset(self, since: int) -> None:
+        """Begin a life at tick `since`."""
+        self.newest: Message | None = None
+        self.newest_tick = -1
+        self.age_sum = self.age_max = 0
+        self._since = self._now = self._counted = since
+        self._pending: dict[int, Message] = {}
+        self._calendar: dict[int, int] = {}  # tick of publishing -> newest tick of sending
+        self._due = self._posted = -1
+        self._epoch = self.injector = None
+
+    def follow(self, fates: Fates, epoch: int | None, speaks: int, until: int | None, external: bool) -> None:
+        """Learn the link's faults, and which of the sender's lives to listen to."""
+        self._fates = fates
+        self._until = NEVER if until is None else until
+        if external:
+            self.injector = self.injector or Injector(fates)
+            self.injector.fates = fates
+        if epoch != self._epoch:
+            self._epoch = epoch
+            self._calendar.clear()
+            self._counted = max(speaks, self._since - fates.longest)
+            for _ in range(len(self._strays)):
+                self.rejected -= 1
+                self.receive(self._strays.popleft())
+
+    def receive(self, message: Message) -> None:
+        self.heard = True
+        tick = message["tick"]
+        if tick <= self.newest_tick:
+            return
+        if message["epoch"] != self._epoch:
+            # Perhaps a new life of the neighbour's, which the plant has yet to announce.
+            self._strays.append(message)
+            self.rejected += 1
+        elif tick > self._now + MAX_LEAD or len(self._pending) > MAX_PENDING:
+            self.rejected += 1
+        elif not self.injector:
+            self._pending.setdefault(tick, message)
+        elif tick > self._posted:
+            self._posted = tick
+            for passed in self.injector.post(tick, message):
+                self._pending.setdefault(passed["tick"], passed)
+
+    def take_due(self, tick: int) -> bool:
+        """In lock-step: move on to the newest message published before `tick`. False if it has yet to arrive."""
+        self._now = tick
+        while self._counted < tick:
+            sent = self._counted
+            self._counted += 1
+            if self._fates.clean:
+                arrived = sent
+            else:
+                for delay in self._fates.delays(sent):
+                    self._calendar[sent + delay] = sent
+                arrived = self._calendar.pop(sent, -1)
+            if arrived > self._due and self._since <= sent < self._until:
+                self._due = arrived
+        if self._due > self.newest_tick:
+            if self._due not in self._pending:
+                return False
+            self._take(self._due)
+        return True
+
+    def take_arrived(self, tick: int) -> None:
+        """In real time: move on to the newest message sent before `tick` that is here."""
+        self._now = tick
+        newest = max((sent for sent in self._pending if sent < tick), default=-1)
+        if newest >= 0:
+            self._take(newest)
+
+    def _take(self, sent: int) -> None:
+        self.newest, self.newest_tick = self._pending.pop(sent), sent
+        if self._pending:
+            self._pending = {tick: message for tick, message in self._pending.items() if tick > sent}

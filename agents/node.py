@@ -1,0 +1,56 @@
+"""All that an agent is told: its own node, its own lines, and its neighbours' names."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..core.costs import Cost, make_cost
+
+CONFIG_FORMAT = 1
+
+
+class LineEnd(NamedTuple):
+    """This node's end of a line, as entries of the admittance matrix."""
+
+    neighbour: str
+    own: complex  # the line's part of Y_ii
+    mutual: complex  # Y_ij
+    reverse: complex  # Y_ji
+
+    def far_voltage(self, flow: list[float], voltage: float) -> complex:
+        """The phasor at the other end, taking this node's angle as zero, from the flow into this end."""
+        return (complex(flow[0], -flow[1]) / voltage - self.own * voltage) / self.mutual
+
+
+@dataclass(slots=True)
+class LocalNode:
+    id: str
+    kind: str  # generator, inverter or load
+    neighbours: list[str]  # on the communication graph
+    lines: list[LineEnd]
+    admittance: complex  # Y_ii
+    damping: float  # A
+    reactance: float  # ΔX, at a generator
+    p_min: float
+    p_max: float
+    u_min: float
+    u_max: float
+    cost: Cost | None  # None at a load
+
+    @classmethod
+    def from_config(cls, data: dict[str, Any]) -> "LocalNode":
+        lines = [LineEnd(line[0], *(complex(*pair) for pair in line[1:])) for line in data["lines"]]
+        cost = make_cost(data["cost"]) if data["cost"] else None
+        parsed: dict[str, Any] = {"lines": lines, "admittance": complex(*data["admittance"]), "cost": cost}
+        return cls(**data | parsed)
+
+    def excitation(self, target: float, voltage: float, q: float) -> float:
+        """Ψ: the excitation at which a generator that now shows `voltage` and `q` would rest at `target`."""
+        return voltage + self.reactance * q / voltage + (1 - self.reactance * self.admittance.imag) * (target - voltage)
+
+
+@dataclass(slots=True)
+class Start:
+    """The controller's part of a node's starting state. The physical part is in the first measurement."""
+
+    price: float  # λ
+    virtual_flows: dict[str, float] = field(default_factory=dict)  # ν, the export to each neighbour

@@ -1,0 +1,46 @@
+"""Where to draw each node: distances on the page follow distances along the lines."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+from ..core.grid import Grid
+from ..plant_sim.network import Floats
+
+PIVOTS = 50
+REFINE_UP_TO = 400  # nodes; the refinement is quadratic
+
+
+def positions(grid: Grid) -> Floats:
+    """A row of (x, y) for each node, between 0 and 1."""
+    size = len(grid.nodes)
+    ends = np.array([(grid.index[a], grid.index[b]) for a, b in grid.edges]).T
+    graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
+    pivots = np.arange(size) if size <= REFINE_UP_TO else np.linspace(0, size - 1, PIVOTS).astype(int)
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    points = _principal(hops**2 - (hops**2).mean(axis=1, keepdims=True))
+    if size <= REFINE_UP_TO:
+        points = _principal(_refine(points / np.abs(points).max() * hops.max() / 2, hops))
+    points -= points.min(axis=0)
+    span = points.max(axis=0)
+    flat = span < 0.05 * span.max()
+    result: Floats = np.where(flat, 0.5, points / np.where(flat, 1.0, span))
+    return result
+
+
+def _principal(table: Floats) -> Floats:
+    left, weights, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
+    result: Floats = left[:, :2] * weights[:2]
+    return result
+
+
+def _refine(points: Floats, hops: Floats) -> Floats:
+    """Stress majorisation. The nudge parts nodes that the first layout put on one spot."""
+    points = points + np.random.default_rng(0).normal(0, 0.05, points.shape)
+    weights = 1 / np.where(hops > 0, hops, np.inf) ** 2
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    for _ in range(150):
+        distances = np.hypot(*(points[:, None] - points[None]).transpose(2, 0, 1))
+        pull = weights * hops / np.maximum(distances, 1e-9)
+        points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    return points

@@ -1,0 +1,87 @@
+"""`report.html`: the verdict first, then the evidence."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from ..core.files import write_text
+from . import wording
+from .charts import PANELS, run_charts
+from .diagram import network_svg
+from .pages import chart, page, paragraph, table
+from .results import REPORT, Run
+
+MAX_ROWS = 400
+
+
+def write_report(run: Run) -> Path:
+    charts = run_charts(run)
+    sections = [
+        _verdict(run),
+        f"<h2>Network</h2>{network_svg(run.scenario)}",
+        *(chart(name, PANELS[name][0]) for name in charts),
+        _events(run),
+        _links(run.summary["links"]),
+    ]
+    title = f"{run.verdict.upper()}: {run.scenario.name or 'run'}"
+    write_text(run.folder / REPORT, page(title, "\n".join(sections), charts))
+    return run.folder / REPORT
+
+
+def _verdict(run: Run) -> str:
+    summary, scenario = run.summary, run.scenario
+    facts = [
+        f"law {scenario.controller.law}",
+        f"{len(run.nodes)} nodes",
+        f"tick {scenario.tick * 1e3:g} ms",
+        f"links: {wording.faults(scenario.network)}",
+        f"seed {scenario.seed}",
+        *([f"{summary['engine']} engine, {summary['clock']}"] if "engine" in summary else []),
+    ]
+    figures = "".join(f"<div><dt>{escape(a)}</dt><dd>{escape(b)}</dd></div>" for a, b in wording.figures(summary))
+    return "".join(
+        [
+            f'<header id="verdict" class="{"pass" if run.passed else "fail"}">',
+            f"<h1>{escape(run.verdict.upper())} <span>{escape(scenario.name)}</span></h1>",
+            paragraph(wording.headline(summary), "headline"),
+            "</header>",
+            paragraph(scenario.description),
+            paragraph(" · ".join(facts)),
+            f"<dl>{figures}</dl>",
+            table("checks", wording.CHECK_HEADINGS, map(wording.check_row, summary["checks"])),
+            *(paragraph(warning, "warning") for warning in summary["warnings"]),
+            paragraph(f"Not scripted: {wording.incidents(summary)}." if summary["incidents"] else "", "warning"),
+        ]
+    )
+
+
+def _events(run: Run) -> str:
+    events = sorted(run.scenario.events, key=lambda event: event.at)
+    if not events:
+        return ""
+    rows = [(f"{e.at:g} s", f"{e.until:g} s" if e.until else "", wording.happening(e)) for e in events[:MAX_ROWS]]
+    more = f" These are the first {MAX_ROWS} of {len(events)}." if len(events) > MAX_ROWS else ""
+    note = paragraph(f"The charts shade the periods of faults.{more}")
+    return f"<h2>Events</h2>{note}{table('events', ('At', 'Until', 'What'), rows)}"
+
+
+def _links(links: list[dict[str, Any]]) -> str:
+    def milliseconds(seconds: float | None) -> str:
+        return "" if seconds is None else f"{seconds * 1e3:,.0f} ms"
+
+    note = "A message's age runs from its sending to each use, so a perfect link shows one tick."
+    if len(links) > MAX_ROWS:
+        note += f" These are the {MAX_ROWS} stalest of {len(links)} links; summary.json has them all."
+        links = sorted(links, key=lambda link: -(link["mean_age"] or 0))[:MAX_ROWS]
+    rows = [
+        (
+            f"{link['from']} → {link['to']}",
+            link["sent"],
+            f"{link['dropped']} ({link['dropped'] / max(link['sent'], 1):.1%})",
+            link["duplicated"],
+            *(milliseconds(link[key]) for key in ("mean_delay", "mean_age", "max_age")),
+        )
+        for link in links
+    ]
+    headings = ("Link", "Sent", "Dropped", "Duplicated", "Mean delay", "Mean age", "Oldest used")
+    return f"<h2>Links</h2>{paragraph(note)}{table('links', headings, rows)}" if rows else ""

@@ -1,0 +1,1 @@
+"""MQTT: connections, topics, access rules, the bundled broker, and link faults."""

@@ -1,0 +1,196 @@
+"""One MQTT connection on the asyncio loop, which keeps itself up."""
+
+import asyncio
+import socket
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import suppress
+from os import urandom
+from typing import Any, TypeVar
+
+from ..core.errors import InfrastructureError
+from .buffered import BufferedClient
+from .endpoint import Endpoint
+
+KEEPALIVE_SECONDS = 10
+RETRY_SECONDS = 0.2
+MAX_UNSENT_BYTES = 32 << 20
+
+Batch = list[tuple[str, bytes]]
+T = TypeVar("T")
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    """Run on uvloop where it exists, and else on the selector loop: Windows' default has no `add_reader`."""
+    factory: Callable[[], asyncio.AbstractEventLoop]
+    try:
+        from uvloop import new_event_loop as factory
+    except ImportError:
+        factory = asyncio.SelectorEventLoop
+    with asyncio.Runner(loop_factory=factory) as runner:
+        return runner.run(main)
+
+
+class Connection:
+    """Calls `deliver` with the (topic, payload) pairs of each read, and then sends whatever was published.
+
+    Messages are QoS 0: while the connection is down they are lost, and the protocol above recovers.
+    """
+
+    def __init__(self, endpoint: Endpoint, filters: Sequence[str], deliver: Callable[[Batch], None]) -> None:
+        self.endpoint = endpoint
+        self.reconnects = 0
+        self.trouble = "no answer"  # why it is down
+        self._filters = filters
+        self._deliver = deliver
+        self._loop = asyncio.get_running_loop()
+        self._client: BufferedClient | None = None
+        self._socket: socket.socket | None = None
+        self._batch: Batch = []
+        self._up = asyncio.Event()
+        self._refusal: str | None = None
+        self._waiting_to_write = False
+        self._keeper: asyncio.Task[None] | None = None
+        self._bug: Exception | None = None
+
+    @property
+    def up(self) -> bool:
+        return self._up.is_set()
+
+    async def open(self, patience: float, give_up: Callable[[], bool] = bool) -> None:
+        """Connect and subscribe. The broker may start later, within `patience` seconds."""
+        self._keeper = asyncio.create_task(self._keep_up())
+        deadline = self._loop.time() + patience
+        while not self.up and not give_up():
+            self.check()
+            if self._refusal:
+                raise InfrastructureError(self._refusal)
+            if self._loop.time() > deadline:
+                raise InfrastructureError(
+                    f"cannot reach the broker at {self.endpoint.url} within {patience:g} s ({self.trouble}). "
+                    "Check that it runs, and its address."
+                )
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._up.wait(), 0.1)
+
+    def check(self) -> None:
+        """Raise what went wrong in the background, which the event loop would only log."""
+        if self._bug:
+            raise self._bug
+        if self._keeper and self._keeper.done():
+            self._keeper.result()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Queue a message until `flush`."""
+        if self._client:
+            self._client.publish(topic, payload)
+
+    def flush(self) -> None:
+        client, sock = self._client, self._socket
+        if not client or not sock or not client.unsent:
+            return
+        try:
+            client.write_to(sock)
+        except OSError as error:
+            self._drop(str(error))
+            return
+        if len(client.unsent) > MAX_UNSENT_BYTES:
+            self._drop("the broker stopped reading")
+        elif bool(client.unsent) != self._waiting_to_write:
+            self._waiting_to_write = not self._waiting_to_write
+            if self._waiting_to_write:
+                self._loop.add_writer(sock.fileno(), self.flush)
+            else:
+                self._loop.remove_writer(sock.fileno())
+
+    def close(self) -> None:
+        if self._keeper:
+            self._keeper.cancel()
+        if self._client:
+            self._client.disconnect()
+            self.flush()
+        self._drop("closed")
+
+    async def _keep_up(self) -> None:
+        while True:
+            await self._connect()
+            began = self._loop.time()
+            while self._client:
+                if self._client.loop_misc() or (not self.up and self._loop.time() - began > KEEPALIVE_SECONDS):
+                    self._drop("the broker stopped answering")
+                self.flush()
+                await asyncio.sleep(0.5)
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def _connect(self) -> None:
+        # A fresh id each time: with a repeated one, two clients would throw each other out.
+        client = BufferedClient(f"gridflock{urandom(7).hex()}")
+        endpoint = self.endpoint
+        if endpoint.username:
+            client.username_pw_set(endpoint.username, endpoint.password)
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        try:
+            # Name lookup and connect block, and the plant must keep time meanwhile.
+            await asyncio.to_thread(client.connect, endpoint.host, endpoint.port, KEEPALIVE_SECONDS)
+        except (OSError, UnicodeError) as error:
+            self.trouble = getattr(error, "strerror", None) or str(error)
+            return
+        sock = client.socket()
+        assert isinstance(sock, socket.socket)
+        # paho may close the socket itself, and it must leave the loop first.
+        client.on_socket_close = lambda *_: self._unwatch() if self._socket is sock else None
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client, self._socket = client, sock
+        self._loop.add_reader(sock.fileno(), self._read, client, sock)
+
+    def _on_connect(self, client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if not reason.is_failure:
+            client.subscribe([(topic, 0) for topic in self._filters])
+        elif "unavailable" not in str(reason):
+            user = f"user '{self.endpoint.username}'" if self.endpoint.username else "an anonymous client"
+            self._refusal = (
+                f"the broker at {self.endpoint.url} refused {user} ({reason}). Check the user name and password."
+            )
+
+    def _on_subscribe(self, _client: Any, _data: Any, _mid: int, reasons: Sequence[Any], _properties: Any) -> None:
+        denied = [topic for topic, reason in zip(self._filters, reasons, strict=False) if reason.is_failure]
+        if denied:
+            self._refusal = f"the broker at {self.endpoint.url} refused to serve {denied[0]}. Check its access rules."
+        else:
+            self._up.set()
+
+    def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
+        # Nothing of ours is retained, so a retained message is left over from something else.
+        if not message.retain:
+            self._batch.append((message.topic, message.payload))
+
+    def _read(self, client: BufferedClient, sock: socket.socket) -> None:
+        try:
+            client.read_from(sock)
+        except OSError as error:
+            self._drop(error.strerror or str(error))
+        if self._batch:
+            batch, self._batch = self._batch, []
+            try:
+                self._deliver(batch)
+            except Exception as error:
+                self._bug = error
+        self.flush()
+
+    def _unwatch(self) -> None:
+        if self._socket:
+            self._loop.remove_reader(self._socket.fileno())
+            self._loop.remove_writer(self._socket.fileno())
+        self._socket = None
+        self._waiting_to_write = False
+
+    def _drop(self, trouble: str) -> None:
+        sock = self._socket
+        self._unwatch()
+        if sock:
+            sock.close()
+        self.reconnects += self.up
+        self.trouble = self._refusal or trouble
+        self._client = None
+        self._up.clear()

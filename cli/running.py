@@ -1,0 +1,46 @@
+"""`gridflock run`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import options
+
+
+def run(
+    scenario: options.ScenarioName,
+    engine: Annotated[
+        str, Option(metavar="mqtt|local", help="A process per node and a broker, or one process.")
+    ] = "mqtt",
+    clock: options.Clock = "lockstep",
+    speed: options.Speed = 1.0,
+    broker: Annotated[
+        str | None, Option(metavar="mqtt://HOST:PORT", help="Your broker. Default: a private one.")
+    ] = None,
+    out: options.Out = None,
+    seed: options.Seed = None,
+    overrides: options.Overrides = None,
+    name: Annotated[str | None, Option("--run", metavar="NAME", help="The run's name in its topics.")] = None,
+    timeout: options.Timeout = 20.0,
+    start_timeout: options.StartTimeout = 60.0,
+) -> None:
+    """Run a scenario, check it, and write its trace and report."""
+    from ..broker.endpoint import Endpoint
+    from ..core.options import Timing
+    from ..testbed.running import Options, execute, new_run_name
+    from ..testbed.stopping import ENDING_SIGNALS, catching
+    from .showing import conclude, progress, say
+
+    timing = Timing(clock, speed, timeout, start_timeout)
+    how = Options(engine, timing, Endpoint.parse(broker) if broker else None, out, name or new_run_name())
+    loaded = options.scenario_from(scenario, overrides, seed)
+    nodes = len(loaded.grid.nodes)
+    where = (
+        f"{nodes} agent processes and a plant over MQTT, as run {how.run}"
+        if engine == "mqtt"
+        else f"{nodes} nodes in one process"
+    )
+    say(f"{loaded.name}: law {loaded.controller.law}, {where}")
+    with catching(*ENDING_SIGNALS) as stop, progress(loaded) as listener:
+        folder = execute(loaded, how, stop, listener)
+    conclude(folder, stop.signal)

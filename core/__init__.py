@@ -1,0 +1,1 @@
+"""What all sides share. Modules that agents import use the standard library and msgpack only."""

@@ -1,0 +1,103 @@
+"""What can happen during a run, as a scenario's `events` describe it."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .errors import Problem
+from .schema import Fraction, Model, NodeId, NonNegative, Number, Pair, Period, Seconds
+
+Delay = Annotated[Seconds, Field(le=600)]
+Sensor = Literal["omega", "voltage", "loss_share", "p_load", "q"]
+FAULT_KINDS = ("link", "partition", "crash", "measurement", "setpoint")
+Mention = tuple[str, tuple[str | int, ...]]
+
+
+class Burst(Model):
+    drop: Fraction = Field(description="the share of time that is lost in bursts")
+    length: Period
+
+
+class FaultSpec(Model):
+    """Faults of a channel. An event changes those that it gives, and leaves the rest as they are."""
+
+    delay: Delay | None = None
+    jitter: Delay | None = Field(None, description="adds between 0 and this to each message's delay")
+    drop: Fraction | None = None
+    burst: Burst | None = None
+    duplicate: Fraction | None = None
+
+
+class LinkFault(FaultSpec):
+    """`between` takes both directions. `from` and `to` take one, and either may be left out. None means all links."""
+
+    between: Pair | None = None
+    sender: NodeId | None = Field(None, alias="from")
+    receiver: NodeId | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _one_choice(self) -> Self:
+        if self.between and (self.sender or self.receiver):
+            raise Problem("`between` is both directions, `from` and `to` are one. Keep one form.", "between")
+        return self
+
+    def covers(self, sender: str, receiver: str) -> bool:
+        if self.between:
+            return self.between in ([sender, receiver], [receiver, sender])
+        return self.sender in (None, sender) and self.receiver in (None, receiver)
+
+
+class SetpointFault(FaultSpec):
+    node: NodeId | None = Field(None, description="left out: every node")
+
+
+class MeasurementFault(SetpointFault):
+    noise: dict[Sensor, NonNegative] = Field({}, description="standard deviation of each reading")
+    bias: dict[Sensor, Number] = {}
+
+
+class LoadChange(Model):
+    node: NodeId
+    p: Number = 0.0
+    q: Number = 0.0
+
+
+class Event(Model):
+    at: Seconds = 0.0
+    until: Seconds | None = Field(None, description="when the event is undone; left out: never")
+    load: LoadChange | None = None
+    link: LinkFault | None = None
+    partition: Annotated[list[Annotated[list[NodeId], Field(min_length=1)]], Field(min_length=1)] | None = None
+    crash: NodeId | None = None
+    measurement: MeasurementFault | None = None
+    setpoint: SetpointFault | None = None
+
+    @model_validator(mode="after")
+    def _one_thing(self) -> Self:
+        kinds = [key for key in type(self).model_fields if key not in ("at", "until")]
+        if sum(getattr(self, key) is not None for key in kinds) != 1:
+            raise Problem(f"an event does exactly one thing. Give it one of: {', '.join(kinds)}.")
+        if self.until is not None and self.until <= self.at:
+            raise Problem(f"the event ends before it starts. Use a time after {self.at:g} s.", "until")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(key for key, value in self if key not in ("at", "until") and value is not None)
+
+    def mentions(self) -> Iterator[Mention]:
+        """Each node that the event names, with its place in the event."""
+        yield from _mentions(getattr(self, self.kind), (self.kind,))
+
+
+def _mentions(value: object, path: tuple[str | int, ...]) -> Iterator[Mention]:
+    # Node ids are the only text in an event.
+    if isinstance(value, str):
+        yield value, path
+    elif isinstance(value, list):
+        for position, item in enumerate(value):
+            yield from _mentions(item, (*path, position))
+    elif isinstance(value, Model):
+        for key, field in type(value).model_fields.items():
+            yield from _mentions(getattr(value, key), (*path, field.alias or key))

@@ -1,0 +1,75 @@
+"""The wire format: msgpack maps with an envelope of `v`, `tick` and `epoch`. See docs/wire.md."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NotRequired, TypedDict
+
+import msgpack
+
+VERSION = 1
+MAX_BYTES = 1 << 20
+HELLO = -1  # the tick of the messages that prove a channel before it is used
+LISTEN_SECONDS = 1.0  # how long a restarted agent listens before it speaks
+
+Message = dict[str, Any]
+
+
+class Measurement(TypedDict):
+    """What a node's own sensors read, in p.u."""
+
+    tick: int  # now
+    taken: int  # the tick of the reading: earlier than now on a slow or lossy channel
+    omega: float  # ω, the deviation from nominal frequency in rad/s
+    voltage: float  # U
+    loss_share: float  # φ
+    p_load: float
+    q: float  # reactive power into the network
+    p_gen: float  # the generation in force
+    setpoint: float  # the voltage setpoint in force: U_f at a generator, U at an inverter
+    flows: NotRequired[list[list[float]]]  # [p, q] into each of the node's lines
+
+
+READINGS = ("omega", "voltage", "loss_share", "p_load", "q", "p_gen", "setpoint")
+LINK_COUNTS = ("sent", "dropped", "duplicated", "published", "ticks_held", "uses", "age_sum", "age_max")
+
+encode: Callable[[Message], bytes] = msgpack.Packer().pack
+
+
+def decode(payload: bytes | bytearray, limit: int = MAX_BYTES) -> Message | None:
+    """The message, or None if it is oversized, malformed or of another version."""
+    if len(payload) > limit:
+        return None
+    try:
+        message = msgpack.unpackb(payload)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        return None
+    if type(message) is not dict or type(message.get("tick")) is not int or type(message.get("epoch")) is not int:
+        return None
+    return message if type(version := message.get("v")) is int and version == VERSION else None
+
+
+def has_numbers(message: Message, keys: Iterable[str]) -> bool:
+    """Whether every key holds a finite number."""
+    total = 0.0
+    try:
+        for key in keys:
+            total += message[key]
+    except (KeyError, TypeError):
+        return False
+    return math.isfinite(total)
+
+
+def is_table(value: object, rows: int, columns: int) -> bool:
+    """Whether `value` is a list of `rows` lists of `columns` finite numbers."""
+    try:
+        return (
+            type(value) is list
+            and len(value) == rows
+            and all(type(row) is list and len(row) == columns and math.isfinite(sum(row)) for row in value)
+        )
+    except TypeError:
+        return False
+
+
+def envelope(tick: int, epoch: int, **fields: Any) -> Message:
+    return {"v": VERSION, "tick": tick, "epoch": epoch, **fields}

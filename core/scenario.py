@@ -1,0 +1,150 @@
+"""The scenario file: a grid, a controller, a network, and what happens to them."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, TypeAdapter, WithJsonSchema, model_validator
+
+from . import units
+from .communication import GRAPHS, links_of
+from .document import Map, locate
+from .errors import InputError, Problem, listing, suggestion
+from .events import Event, FaultSpec
+from .expect import Expect
+from .graph import adjacency, components, name_parts
+from .grid import Grid
+from .schema import FORMAT, Format, Model, NodeId, Pair, Period, plain_name
+
+MAX_TICKS = 1_000_000_000
+MAX_ROWS = 200_000_000
+MAX_EVENTS = 100_000
+
+
+def _duration(value: object) -> float:
+    return math.inf if value in ("forever", math.inf) else units.seconds(value)
+
+
+def _communication(value: object) -> object:
+    if isinstance(value, list):
+        return TypeAdapter(list[Pair]).validate_python(value)
+    if not isinstance(value, str) or value not in GRAPHS:
+        raise ValueError(f"unknown graph '{value}'. {suggestion(str(value), GRAPHS)} A list of pairs works too.")
+    return value
+
+
+class Controller(Model):
+    """Further keys are the law's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    law: str = "robust"
+    nodes: dict[NodeId, dict[str, Any]] = Field({}, description="parameters that differ at single nodes")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, data: Any) -> Any:
+        return {"law": data} if isinstance(data, str) else data
+
+
+class Scenario(Model):
+    """A checked scenario with its grid. Make one with `load_scenario`."""
+
+    format: Format = FORMAT
+    name: str = ""
+    description: str = ""
+    duration: Annotated[float, BeforeValidator(_duration), Field(gt=0), WithJsonSchema({"type": ["number", "string"]})]
+    tick: Annotated[Period, Field(ge=1e-5, le=60)] = Field(0.05, description="left out: the law's")
+    sample: Period = Field(0.5, description="time between the trace's rows")
+    plant_step: Annotated[Period, Field(ge=1e-5)] = Field(0.05, description="the integrator's longest step")
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 1
+    controller: Controller = Controller()
+    communication: Annotated[str | list[list[str]], BeforeValidator(_communication)] = "lines"
+    network: FaultSpec = FaultSpec()
+    external: list[NodeId] = Field([], description="nodes whose agent the user starts")
+    events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = []
+    expect: Expect = Expect()
+    grid: Grid
+
+    _document: Map = PrivateAttr(default_factory=lambda: Map("the scenario"))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self._check_size()
+        self._check_graph()
+        for position, name in enumerate(self.external):
+            self.grid.require(name, "external", position)
+        for name in self.controller.nodes:
+            self.grid.require(name, "controller", "nodes", name)
+        for position, event in enumerate(self.events):
+            self.check_event(event, "events", position)
+        for position, window in enumerate(self.expect.during):
+            if window.start > self.duration:
+                raise Problem("the window starts after the run's end. Move it.", "expect", "during", position, "from")
+        return self
+
+    def _check_size(self) -> None:
+        if self.endless:
+            return
+        if self.duration / self.tick > MAX_TICKS:
+            raise Problem(f"that is above the limit of {MAX_TICKS:,} ticks. Shorten the run.", "duration")
+        if self.duration / max(self.sample, self.tick) * len(self.grid.nodes) > MAX_ROWS:
+            raise Problem(f"the trace would pass the limit of {MAX_ROWS:,} rows. Use a longer `sample`.", "duration")
+
+    def _check_graph(self) -> None:
+        if isinstance(self.communication, str):
+            return
+        for position, (a, b) in enumerate(self.communication):
+            self.grid.require(a, "communication", position, 0)
+            self.grid.require(b, "communication", position, 1)
+            if a == b:
+                raise Problem(f"node {a} is linked to itself. Correct one end.", "communication", position)
+        parts = components(self.grid.names, self.links)
+        if len(parts) > 1:
+            raise Problem(f"the graph falls into parts: {name_parts(parts)}. Link them.", "communication")
+
+    def check_event(self, event: Event, *path: str | int) -> None:
+        for name, place in event.mentions():
+            self.grid.require(name, *path, *place)
+        if event.link:
+            a, b = event.link.between or (event.link.sender, event.link.receiver)
+            if a and b and b not in self.neighbours[a]:
+                known = listing(self.neighbours[a])
+                raise Problem(f"there is no link from {a} to {b}. Node {a} talks to: {known}.", *path, "link")
+        if event.partition:
+            members = [name for group in event.partition for name in group]
+            if len(members) != len(set(members)):
+                raise Problem("a node is listed twice. Put each in one group.", *path, "partition")
+        if event.crash in self.external:
+            raise Problem("an external agent is not ours to crash. Cut its links instead.", *path, "crash")
+
+    @property
+    def endless(self) -> bool:
+        return math.isinf(self.duration)
+
+    @property
+    def ticks(self) -> int | None:
+        return None if self.endless else max(1, units.ticks(self.duration, self.tick))
+
+    @cached_property
+    def links(self) -> list[tuple[str, str]]:
+        """Every directed link."""
+        return [(name, other) for name, others in self.neighbours.items() for other in others]
+
+    @cached_property
+    def neighbours(self) -> dict[str, list[str]]:
+        return adjacency(self.grid.names, links_of(self.communication, self.grid))
+
+    def explain(self, problem: Problem) -> InputError:
+        """`problem` as an error that names the file and line."""
+        return InputError(f"{locate(self._document, problem.path)}: {problem}")
+
+    def plain(self) -> dict[str, Any]:
+        """Everything needed to repeat the run, with the defaults that shape it written out."""
+        data = super().plain()
+        data.update(format=FORMAT, tick=self.tick, sample=self.sample, seed=self.seed, expect=self.expect.plain())
+        data["duration"] = "forever" if self.endless else self.duration
+        data["controller"] = {"law": self.controller.law} | data.get("controller", {})
+        data["grid"] = {"format": FORMAT} | data["grid"]
+        if not isinstance(self.communication, str):
+            data["communication"] = [[plain_name(name) for name in pair] for pair in self.communication]
+        return {key: data[key] for key in Scenario.model_fields if key in data}

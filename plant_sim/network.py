@@ -1,0 +1,104 @@
+"""The network's equations: power injections, loss shares, line flows and their derivatives.
+
+A state is one real vector with each node's angle and voltage side by side, `[θ_0, U_0, θ_1, U_1, ...]`. Complex powers
+viewed as floats, `[p_0, q_0, ...]`, then line up with it.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..core.grid import Grid
+
+Floats = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+DENSE_UP_TO = 40  # nodes; below this the overhead of a sparse call is most of its time
+
+
+def phasors(state: Floats) -> Phasors:
+    result: Phasors = np.exp(1j * state[::2])
+    result *= state[1::2]
+    return result
+
+
+def interleave(angles: Any, voltages: Any) -> Floats:
+    angles, voltages = np.broadcast_arrays(angles, voltages)
+    return np.column_stack((angles, voltages)).astype(float).ravel()
+
+
+class Network:
+    def __init__(self, grid: Grid, closed: Flags | None = None) -> None:
+        """`closed` marks the lines in service."""
+        self.size = size = len(grid.nodes)
+        ends = np.array([(grid.index[a], grid.index[b]) for a, b in grid.edges])
+        entries = np.array([line.admittances for line in grid.lines])
+        # Each line has two ends: all the `from` ends come first.
+        self.near, self.far = ends.T.ravel(), ends[:, ::-1].T.ravel()
+        self.own, self.mutual = entries[:, [0, 3]].T.ravel(), entries[:, [1, 2]].T.ravel()
+        shunts = self._shunts(grid)
+        if closed is not None:
+            self.own, self.mutual = self.own * np.tile(closed, 2), self.mutual * np.tile(closed, 2)
+        nodes = np.arange(size)
+        rows, columns = np.r_[self.near, self.near, nodes], np.r_[self.near, self.far, nodes]
+        self.admittance = sparse.csr_array((np.r_[self.own, self.mutual, shunts], (rows, columns)), (size, size))
+        self.conductance = sparse.csr_array((self.admittance + self.admittance.conj().T) / 2)
+        self.diagonal: Phasors = self.admittance.diagonal()
+        both = sparse.csr_array(sparse.vstack((self.admittance, self.conductance)))
+        dense = size <= DENSE_UP_TO
+        self._currents = (self.admittance.toarray() if dense else self.admittance).dot
+        self._both = (both.toarray() if dense else both).dot
+
+    def _shunts(self, grid: Grid) -> Phasors:
+        """Where a node gives the matrix's diagonal, its shunt is what the lines leave over."""
+        lines = np.zeros(self.size, complex)
+        np.add.at(lines, self.near, self.own)
+        return np.array(
+            [
+                complex(
+                    node.g_shunt if node.g_ii is None else node.g_ii - total.real,
+                    node.b_shunt if node.b_ii is None else node.b_ii - total.imag,
+                )
+                for node, total in zip(grid.nodes, lines.tolist(), strict=True)
+            ]
+        )
+
+    def power(self, state: Floats) -> Floats:
+        """[p, q] into the network at each node."""
+        voltages = phasors(state)
+        voltages *= self._currents(voltages).conj()
+        return voltages.view(np.float64)
+
+    def power_and_losses(self, state: Floats) -> tuple[Phasors, Floats]:
+        """p + jq, and the loss shares φ."""
+        voltages = phasors(state)
+        products = self._both(voltages).conj().reshape(2, -1) * voltages
+        return products[0], products[1].real
+
+    def flows(self, state: Floats) -> Floats:
+        """A row of [p, q] into each line end."""
+        voltages = phasors(state)
+        near = voltages[self.near]
+        flows: Phasors = near * (self.own * near + self.mutual * voltages[self.far]).conj()
+        return flows.view(np.float64).reshape(-1, 2)
+
+    def ends_by_node(self) -> list[list[int]]:
+        ends: list[list[int]] = [[] for _ in range(self.size)]
+        for end, node in enumerate(self.near.tolist()):
+            ends[node].append(end)
+        return ends
+
+    def jacobian(self, state: Floats, matrix: Any = None) -> Any:
+        """The sparse derivative of `power`. With `conductance` as the matrix, its even rows are those of φ."""
+        entries = (self.admittance if matrix is None else matrix).tocoo()
+        voltages, nodes = phasors(state), np.arange(self.size)
+        terms = voltages[entries.row] * (entries.data * voltages[entries.col]).conj()
+        totals = voltages * (entries @ voltages).conj()
+        rows, columns = 2 * np.r_[entries.row, nodes], 2 * np.r_[entries.col, nodes]
+        by_angle, by_voltage = 1j * np.r_[-terms, totals], np.r_[terms, totals] / state[columns + 1]
+        values = np.r_[by_angle.real, by_angle.imag, by_voltage.real, by_voltage.imag]
+        places = np.r_[rows, rows + 1, rows, rows + 1], np.r_[columns, columns, columns + 1, columns + 1]
+        return sparse.csr_array((values, places), (2 * self.size, 2 * self.size))

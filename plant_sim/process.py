@@ -1,0 +1,263 @@
+"""The plant on the wire. It is also the run's clock: every tick begins with its measurements."""
+
+import asyncio
+from collections.abc import Callable
+from os import urandom
+from statistics import median
+from time import monotonic
+from typing import Protocol
+
+from ..broker.access import plant_rights
+from ..broker.connection import Batch, Connection
+from ..broker.endpoint import Endpoint
+from ..broker.topics import Topics
+from ..core.errors import InfrastructureError
+from ..core.messages import HELLO, Message, decode, encode, envelope, has_numbers, is_table
+from ..core.options import Timing
+from ..core.scenario import Scenario
+from .desk import Desk
+from .door import SILENT_SECONDS, Door
+from .simulation import Setup, Simulation
+
+PROBE_SECONDS = 0.1
+REPEAT_SECONDS = 0.5
+NAGLE_SECONDS = 0.035  # a delayed acknowledgement takes 40 ms
+
+
+class Observer(Protocol):
+    def observe(self, simulation: Simulation) -> None:
+        """Called once a tick, after its events."""
+
+    def announce(self, **news: object) -> None:
+        """`crash=node`, `start=node`, `notice=text` or `injected=event`."""
+
+
+class PlantProcess:
+    def __init__(self, scenario: Scenario, setup: Setup, timing: Timing, observer: Observer) -> None:
+        self._timing, self._observer = timing, observer
+        self._lockstep = timing.clock == "lockstep"
+        self.simulation = Simulation(scenario, setup, self._lockstep, session=int.from_bytes(urandom(3)) << 8)
+        self.late_ticks = 0
+        self.stopping = False  # set it to end the run after the present tick
+        self.failure: str | None = None  # set it to end the run with an error
+        self._seats = self.simulation.roster.seats
+        self._door = Door(self.simulation, self._order, self._lockstep)
+        self._awaited: set[int] = set()
+        self._answered = [-1] * len(self._seats)
+        self._starting: set[int] = set()
+        self._waits: list[float] = []
+        self._period = scenario.tick / timing.speed
+        self._silence = SILENT_SECONDS + (0 if self._lockstep else 2 * self._period)
+        self._wake: asyncio.Future[None] | None = None
+        self._chores_at = 0.0
+
+    async def serve(self, endpoint: Endpoint, run: str) -> None:
+        self._run, self._topics = run, Topics(run)
+        self._measure = [self._topics.measure(seat.name) for seat in self._seats]
+        self._nodes = {self._topics.setpoint(seat.name): node for node, seat in enumerate(self._seats)}
+        self._connection = Connection(endpoint, plant_rights(self._topics).read, self._on)
+        self._desk = Desk(self.simulation, self._connection, self._topics, self._observer.announce)
+        try:
+            await self._connection.open(self._timing.start_timeout, lambda: self.stopping or bool(self.failure))
+            await self._gather()
+            await self._keep_time()
+        finally:
+            self.simulation.tally.incidents["reconnects"] += self._connection.reconnects
+            self._desk.publish_state(ended=True)
+            self._connection.publish(self._topics.control, encode(envelope(self.simulation.tick, 0, order="stop")))
+            self._connection.close()
+
+    async def _gather(self) -> None:
+        """The barrier: every agent answers, and has heard every neighbour."""
+        deadline = monotonic() + self._timing.start_timeout
+        while (self._door.absent() or self._door.unproven()) and not self.stopping:
+            if monotonic() > deadline:
+                reason = self._door.explain_barrier(self._run)
+                raise InfrastructureError(f"the run could not start within {self._timing.start_timeout:g} s: {reason}")
+            self._probe(range(len(self._seats)))
+            await self._wait(monotonic() + PROBE_SECONDS * (1 + len(self._seats) / 200), lambda: False)
+        self._door.started = True
+
+    async def _keep_time(self) -> None:
+        simulation = self.simulation
+        due = monotonic()
+        while not self.stopping:
+            for seat in simulation.begin():
+                self._observer.announce(crash=seat.name)
+                self._order(seat.name, seat.epoch or 0, "crash")
+            self._observer.observe(simulation)
+            if simulation.tick == simulation.last_tick:
+                return
+            self._desk.take_injections()
+            await self._fill_vacancies()
+            if self._lockstep:
+                await self._exchange_in_lockstep()
+            else:
+                due += self._period
+                await self._exchange_in_real_time(due)
+            if self.stopping:
+                return
+            simulation.advance()
+            if not self._lockstep:
+                await self._wait(due, lambda: False)
+
+    async def _fill_vacancies(self) -> None:
+        for node in self.simulation.vacancies():
+            if node not in self._starting:
+                self._starting.add(node)
+                self._observer.announce(start=self._seats[node].name)
+        deadline = monotonic() + self._timing.start_timeout
+        while self._starting and not self.stopping:
+            self._probe(self._starting)
+            if not self._lockstep:
+                return
+            await self._wait(monotonic() + PROBE_SECONDS, lambda: not self._starting)
+            if self._starting and monotonic() > deadline:
+                raise self._stalled(f"agent {self._seats[min(self._starting)].name} did not start again")
+
+    def _send_measurements(self) -> list[Message]:
+        for node in self.simulation.roster.revised():
+            self._send_plan(node)
+        messages = self.simulation.measurements()
+        for seat, topic, message in zip(self._seats, self._measure, messages, strict=True):
+            if seat.until is None:
+                self._connection.publish(topic, encode(message))
+        self._awaited = {node for node, seat in enumerate(self._seats) if seat.alive}
+        return messages
+
+    async def _exchange_in_lockstep(self) -> None:
+        began = monotonic()
+        messages = self._send_measurements()
+        stalled = 0.0
+        pause = REPEAT_SECONDS * (1 + len(self._seats) / 100)
+        while not await self._wait(monotonic() + pause, lambda: not self._awaited) and not self.stopping:
+            # Pauses are counted and not timed, so that time spent frozen is not held against the agents.
+            stalled += pause
+            if stalled >= self._timing.timeout:
+                reason = self._door.explain_stall(self._awaited, monotonic() - stalled / 2)
+                raise self._stalled(f"{reason} for {self._timing.timeout:g} s")
+            self.simulation.tally.incidents["repeated_ticks"] += stalled == pause
+            for seat, topic, message in zip(self._seats, self._measure, messages, strict=True):
+                if seat.alive:
+                    self._connection.publish(topic, encode(message | {"again": True}))
+        if self.simulation.tick < 30:
+            self._watch_for_nagle(monotonic() - began)
+
+    async def _exchange_in_real_time(self, due: float) -> None:
+        behind = monotonic() > due - self._period / 2
+        self._send_measurements()
+        complete = await self._wait(due, lambda: not self._awaited)
+        self.late_ticks += behind or not complete
+        now = monotonic()
+        for node in self._awaited:
+            if now - self._door.heard_at[node] > self._silence and self.simulation.tick - self._answered[node] > 2:
+                self.simulation.lose(node)
+                self.simulation.tally.incidents["agents_lost"] += 1
+                name = self._seats[node].name
+                self._observer.announce(notice=f"agent {name} fell silent after tick {self._answered[node]}")
+
+    def _stalled(self, reason: str) -> InfrastructureError:
+        if not self._connection.up:
+            reason = f"the broker at {self._connection.endpoint.url} is gone ({self._connection.trouble})"
+        return InfrastructureError(
+            f"stopped at tick {self.simulation.tick} (t = {self.simulation.time:g} s): {reason}. "
+            "Lock-step cannot go on without changing the result; --clock realtime would."
+        )
+
+    def _watch_for_nagle(self, wait: float) -> None:
+        self._waits.append(wait)
+        if len(self._waits) == 30 and median(self._waits) > NAGLE_SECONDS + len(self._seats) * 1e-3:
+            self._observer.announce(
+                notice=f"each tick waits {median(self._waits) * 1e3:.0f} ms for the broker. "
+                "If it is Mosquitto, put `set_tcp_nodelay true` in its configuration."
+            )
+
+    async def _wait(self, deadline: float, done: Callable[[], bool]) -> bool:
+        """Let messages in, at least once, until `done` or the deadline. Returns whether it is done."""
+        loop = asyncio.get_running_loop()
+        while True:
+            self._do_chores()
+            self._connection.flush()
+            remaining = deadline - monotonic()
+            self._wake = loop.create_future()
+            timer = loop.call_later(min(remaining, PROBE_SECONDS), self._wake_up)
+            await self._wake
+            timer.cancel()
+            if done():
+                return True
+            if self.stopping or monotonic() >= deadline:
+                return False
+
+    def _wake_up(self) -> None:
+        if self._wake and not self._wake.done():
+            self._wake.set_result(None)
+
+    def _do_chores(self) -> None:
+        if self.failure:
+            raise self._stalled(self.failure) if self._door.started else InfrastructureError(self.failure)
+        self._connection.check()
+        self._desk.publish_state()
+        if monotonic() > self._chores_at:
+            self._chores_at = monotonic() + 1
+            self._connection.publish(self._topics.control, encode(envelope(self.simulation.tick, 0, order="wait")))
+
+    def _probe(self, nodes: range | set[int]) -> None:
+        for node in nodes:
+            self._connection.publish(self._measure[node], encode(envelope(HELLO, 0)))
+
+    def _order(self, name: str, epoch: int, order: str) -> None:
+        self._connection.publish(self._topics.order(name), encode(envelope(self.simulation.tick, epoch, order=order)))
+
+    def _send_plan(self, node: int) -> None:
+        seat = self._seats[node]
+        if seat.until is None and not seat.external:
+            plan = self.simulation.roster.plan(seat, self.simulation.tick)
+            self._connection.publish(self._topics.order(seat.name), encode(plan))
+
+    def _on(self, batch: Batch) -> None:
+        now, waiting = monotonic(), bool(self._awaited or self._starting)
+        for topic, payload in batch:
+            message, node = decode(payload), self._nodes.get(topic)
+            if message is not None and topic == self._topics.inject:
+                self._desk.receive(message)
+            elif message is None or node is None or not self._is_sound(node, message):
+                self.simulation.tally.incidents["rejected_messages"] += 1
+            elif message["tick"] == HELLO:
+                self._on_hello(node, message, now)
+            else:
+                self._on_answer(node, message, now)
+        if waiting and not self._awaited:
+            self._wake_up()
+
+    def _is_sound(self, node: int, message: Message) -> bool:
+        if "p_gen" in message and not has_numbers(message, ("p_gen", "setpoint")):
+            return False
+        if message.get("lambda") is not None and not has_numbers(message, ("lambda",)):
+            return False
+        if "states" in message and not is_table([message["states"]], 1, len(self.simulation.setup.states)):
+            return False
+        if "counts" in message and not self.simulation.tally.is_sound(self._seats[node].name, message["counts"]):
+            return False
+        return message["epoch"] > 0 and type(message.get("missing", [])) is list
+
+    def _on_hello(self, node: int, hello: Message, now: float) -> None:
+        seat = self._seats[node]
+        self._door.knock(node, hello, now, self._silence)
+        if seat.until is None:
+            self._starting.discard(node)
+            if self._door.started and seat.epoch == hello["epoch"] and hello.get("plan") != seat.plan:
+                self._send_plan(node)
+
+    def _on_answer(self, node: int, answer: Message, now: float) -> None:
+        seat, tick = self._seats[node], answer["tick"]
+        if answer["epoch"] != seat.epoch or seat.until is not None or tick > self.simulation.tick:
+            self.simulation.tally.incidents["rejected_messages"] += answer["epoch"] != seat.epoch
+            return
+        self._door.heard_at[node] = now
+        if tick > self._answered[node]:
+            self._answered[node] = tick
+            if not seat.alive:
+                self.simulation.roster.set_alive(seat, True)
+            self.simulation.accept(node, answer)
+            if tick == self.simulation.tick:
+                self._awaited.discard(node)

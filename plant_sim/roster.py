@@ -1,0 +1,87 @@
+"""Which life of which agent holds each node, and the plan that each must follow."""
+
+from dataclasses import dataclass
+
+from ..core.graph import components
+from ..core.messages import LISTEN_SECONDS, Message, envelope
+from ..core.scenario import Scenario
+from ..core.units import ticks
+from .schedule import Schedule, faults_at
+
+
+@dataclass(slots=True)
+class Seat:
+    name: str
+    external: bool
+    epoch: int | None = None
+    since: int = 0  # the tick of admission
+    speaks: int = 0  # the tick of its first link messages
+    until: int | None = None  # the tick of its crash
+    alive: bool = False  # admitted, not crashed, and (in real time) answering
+    plan: int = 0
+
+
+class Roster:
+    def __init__(self, scenario: Scenario, schedule: Schedule, lockstep: bool, session: int) -> None:
+        """`session` tells this plant from an earlier one of the same run."""
+        self._scenario, self._schedule = scenario, schedule
+        self._lockstep, self._session = lockstep, session
+        self._revision = session
+        self.seats = [Seat(name, name in scenario.external) for name in scenario.grid.names]
+        self._by_name = {seat.name: seat for seat in self.seats}
+        self._outdated: dict[str, None] = {}
+        self._groups: list[list[int]] | None = None
+
+    def admit(self, seat: Seat, epoch: int, tick: int) -> None:
+        listens = ticks(LISTEN_SECONDS, self._scenario.tick) if tick and not seat.external else 0
+        seat.epoch, seat.since, seat.speaks, seat.until = epoch, tick, tick + listens, None
+        self.set_alive(seat, True)
+        self.outdate(seat.name, *self._scenario.neighbours[seat.name])
+
+    def retire(self, seat: Seat, tick: int) -> None:
+        seat.until = tick
+        self.set_alive(seat, False)
+        self.outdate(*self._scenario.neighbours[seat.name])
+
+    def set_alive(self, seat: Seat, alive: bool) -> None:
+        seat.alive = alive
+        self.regroup()
+
+    def outdate(self, *names: str) -> None:
+        self._outdated.update(dict.fromkeys(names))
+
+    def revised(self) -> list[int]:
+        """The seats whose plan has changed since the last call."""
+        names, self._outdated = self._outdated, {}
+        self._revision += bool(names)
+        for name in names:
+            self._by_name[name].plan = self._revision
+        return [self._scenario.grid.index[name] for name in names]
+
+    def plan(self, seat: Seat, tick: int) -> Message:
+        links = {}
+        for name in self._scenario.neighbours[seat.name]:
+            other = self._by_name[name]
+            links[name] = {
+                "out": self._schedule.link(seat.name, name),
+                "in": self._schedule.link(name, seat.name),
+                "epoch": other.epoch,
+                "speaks": other.speaks,
+                "until": other.until if other.epoch else 0,
+                "external": other.external,
+            }
+        life = {"session": self._session, "since": seat.since, "speaks": seat.speaks}
+        run = {"seed": self._scenario.seed, "lockstep": self._lockstep}
+        return envelope(tick, seat.epoch or 0, order="plan", plan=seat.plan, links=links, **life, **run)
+
+    def regroup(self) -> None:
+        self._groups = None
+
+    def groups(self, tick: int) -> list[list[int]]:
+        """The sets of live agents that can reach each other both ways. The same list until `regroup`."""
+        if self._groups is None:
+            silent = {link for link in self._scenario.links if faults_at(self._schedule.link(*link), tick).silent}
+            edges = [(a, b) for a, b in self._scenario.links if (a, b) not in silent and (b, a) not in silent]
+            parts = components((seat.name for seat in self.seats if seat.alive), edges)
+            self._groups = [[self._scenario.grid.index[name] for name in part] for part in parts]
+        return self._groups

@@ -1,0 +1,95 @@
+"""A scenario's events, laid out on the ticks."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ..broker.faults import NEVER, Faults, Timetable
+from ..core.events import Event, FaultSpec
+from ..core.scenario import Scenario
+from ..core.units import ticks
+
+_CUT = FaultSpec.model_validate({"drop": 1})
+
+
+class Span(NamedTuple):
+    start: int
+    end: int  # the first tick without it
+    event: Event
+
+    def covers(self, tick: int) -> bool:
+        return self.start <= tick < self.end
+
+
+class Schedule:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.events: list[Event] = []
+        self.spans: dict[str, list[Span]] = defaultdict(list)  # by kind of event
+        self.edges: dict[int, list[Span]] = defaultdict(list)  # by the ticks at which they start and end
+        self._steady = _timetable(scenario.network, [])
+        for event in scenario.events:
+            self.add(event)
+
+    def add(self, event: Event) -> None:
+        start = ticks(event.at, self._scenario.tick)
+        end = NEVER if event.until is None else max(start + 1, ticks(event.until, self._scenario.tick))
+        span = Span(start, end, event)
+        self.events.append(event)
+        self.spans[event.kind].append(span)
+        self.edges[start].append(span)
+        self.edges[end].append(span)
+
+    def active(self, kind: str, tick: int) -> list[Event]:
+        return [span.event for span in self.spans[kind] if span.covers(tick)]
+
+    def last_change(self, tick: int) -> int:
+        """The latest tick, up to this one, at which an event began or ended."""
+        return max((edge for edge in self.edges if edge <= tick), default=0)
+
+    def down(self, tick: int) -> set[str]:
+        """The agents that are crashed."""
+        return {event.crash for event in self.active("crash", tick) if event.crash}
+
+    def link(self, sender: str, receiver: str) -> Timetable:
+        layers: list[tuple[Span, FaultSpec]] = [
+            (span, fault)
+            for span in self.spans["link"]
+            if (fault := span.event.link) and fault.covers(sender, receiver)
+        ]
+        layers.sort(key=lambda layer: layer[0].start)
+        # Cuts come last: no other event can mend a partition.
+        layers += [(span, _CUT) for span in self.spans["partition"] if _separates(span.event, sender, receiver)]
+        return _timetable(self._scenario.network, layers) if layers else self._steady
+
+    def channel(self, kind: str, node: str) -> Timetable | None:
+        """The faults of a node's measurement or setpoint channel, if it ever has any."""
+        layers = [
+            (span, fault) for span in self.spans[kind] if (fault := getattr(span.event, kind)).node in (None, node)
+        ]
+        return _timetable(FaultSpec(), sorted(layers, key=lambda layer: layer[0].start)) if layers else None
+
+
+def faults_at(timetable: Timetable, tick: int) -> Faults:
+    return Faults(*next(row for row in reversed(timetable) if row[0] <= tick)[1:])
+
+
+def _separates(event: Event, a: str, b: str) -> bool:
+    """Nodes that no group lists form one more group."""
+    return any((a in group) != (b in group) for group in event.partition or ())
+
+
+def _timetable(base: FaultSpec, layers: list[tuple[Span, FaultSpec]]) -> Timetable:
+    starts = sorted({0, *(edge for span, _ in layers for edge in span[:2])} - {NEVER})
+    return [[tick, *_overlay([base, *(spec for span, spec in layers if span.covers(tick))])] for tick in starts]
+
+
+def _overlay(specs: Iterable[FaultSpec]) -> Faults:
+    values: dict[str, Any] = {}
+    for spec in specs:
+        values |= {
+            key: value for key in ("delay", "jitter", "drop", "duplicate") if (value := getattr(spec, key)) is not None
+        }
+        if spec.burst:
+            values |= {"burst_drop": spec.burst.drop, "burst_length": spec.burst.length}
+    return Faults(**values)

@@ -1,0 +1,169 @@
+"""The MQTT engine: start the broker, the plant and the agents, watch over them, and end them.
+
+The launcher takes no part in a tick. It talks only to the plant, in JSON lines over its standard streams: news come
+out (see `recording.Listener`, and `error` with `status`), and `stop` or `failure` go in.
+"""
+
+import json
+import subprocess
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from queue import Empty, Full, Queue
+from threading import Thread
+from time import monotonic
+from typing import IO, Any
+
+from ..analysis.results import SCENARIO
+from ..broker.access import OPERATOR, PLANT, access_rules, agent_user
+from ..broker.endpoint import Endpoint
+from ..broker.topics import Topics
+from ..core.errors import InfrastructureError, InputError
+from ..core.files import write_secret
+from ..core.options import Timing
+from .children import Child, Children, module_command
+from .folder import writing
+from .local_broker import LocalBroker
+from .preparing import Prepared
+from .recording import Listener
+from .stopping import Stop
+
+OPERATOR_FILE = "operator.json"
+MAX_BROKER_RESTARTS = 5
+CLOSING_SECONDS = 600  # for the plant to judge a large run and write its report
+
+
+class Launcher:
+    def __init__(self, prepared: Prepared, folder: Path, timing: Timing, run: str, listener: Listener) -> None:
+        self._prepared, self._folder, self._timing, self._run = prepared, folder, timing, run
+        self._listener = listener
+        self._scenario = prepared.scenario
+        self._agents: dict[str, Child] = {}
+        self._ended: dict[str, float] = {}  # when each agent was first seen dead
+        self._news: Queue[dict[str, Any] | None] = Queue(maxsize=10_000)
+        self._broker: LocalBroker | None = None
+        self._restarts = 0
+        self._ticking = self._closing = self._stopping = False
+
+    def run(self, broker: Endpoint | None, stop: Stop) -> None:
+        with Children() as self._children:
+            self._shared = broker
+            with writing(self._children.folder):
+                if broker is None:
+                    rules = access_rules(Topics(self._run), self._scenario.neighbours)
+                    self._broker = LocalBroker(self._children, rules)
+                # `inject` and `watch` find the run by this file.
+                ticket = {"run": self._run, "name": self._scenario.name, "endpoint": self._endpoint(OPERATOR)}
+                write_secret(self._children.folder / OPERATOR_FILE, json.dumps(ticket))
+            self._start_plant()
+            for name in self._scenario.grid.names:
+                if name not in self._scenario.external and not stop.signal:
+                    self._start_agent(name)
+            self._supervise(stop)
+
+    def _endpoint(self, user: str) -> dict[str, Any]:
+        endpoint = self._broker.endpoint(user) if self._broker else self._shared
+        assert endpoint
+        return asdict(endpoint)
+
+    def _start_plant(self) -> None:
+        command = module_command("testbed.plant_child")
+        self._plant = self._children.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        Thread(target=self._read_news, args=(self._plant.stdout,), daemon=True).start()
+        scenario, endpoint = str(self._folder / SCENARIO), self._endpoint(PLANT)
+        self._tell(scenario=scenario, endpoint=endpoint, run=self._run, timing=asdict(self._timing))
+
+    def _start_agent(self, name: str) -> None:
+        config = self._prepared.configs[self._scenario.grid.index[name]]
+        # Longer than the plant waits for anyone, so that the plant's account of a failure comes first.
+        patience = 2 * max(self._timing.start_timeout, self._timing.timeout, self._scenario.tick / self._timing.speed)
+        entry = {"config": config, "endpoint": self._endpoint(agent_user(name))}
+        job = self._children.folder / "job.json"
+        with writing(job.parent):
+            write_secret(job, json.dumps({"run": self._run, "patience": patience, "agents": [entry]}))
+        with job.open("rb") as stream:
+            self._agents[name] = self._children.start(module_command("agents", agent_user(name)), stdin=stream)
+
+    def _tell(self, **message: object) -> None:
+        assert self._plant.stdin
+        with suppress(OSError):
+            self._plant.stdin.write(json.dumps(message).encode() + b"\n")
+            self._plant.stdin.flush()
+
+    def _read_news(self, stream: IO[bytes]) -> None:
+        with suppress(Full, ValueError, OSError):
+            for line in stream:
+                self._news.put(json.loads(line), timeout=60)
+            self._news.put(None, timeout=60)
+
+    def _supervise(self, stop: Stop) -> None:
+        silence, check_at = 0.0, 0.0
+        while True:
+            try:
+                news = self._news.get(timeout=0.1)
+            except Empty:
+                silence += 0.1  # counted and not timed, so that time spent frozen is not held against the plant
+            else:
+                if news is None:
+                    break
+                silence = 0.0
+                self._hear(news)
+            if stop.signal and not self._stopping:
+                self._stopping, silence = True, 0.0
+                self._tell(stop=True)
+            if silence > self._patience():
+                self._children.kill(self._plant)
+                raise self._lost_plant(f"has been silent for {silence:.0f} s")
+            if monotonic() > check_at and not self._closing and not self._stopping:
+                check_at = monotonic() + 0.1
+                self._check_broker()
+                self._check_agents()
+        with suppress(subprocess.TimeoutExpired):
+            self._plant.wait(30)
+        if self._plant.returncode and not (self._stopping and not self._ticking):
+            raise self._lost_plant(self._children.ending(self._plant))
+
+    def _patience(self) -> float:
+        if self._closing:
+            return CLOSING_SECONDS
+        return max(self._timing.timeout, 2) if self._ticking else max(self._timing.start_timeout, 30)
+
+    def _lost_plant(self, how: str) -> InfrastructureError:
+        when = f"after t = {self._time:g} s" if self._ticking else "before tick 0"
+        return InfrastructureError(f"the plant {how}, {when}. The trace so far is in {self._folder}.")
+
+    def _hear(self, news: dict[str, Any]) -> None:
+        if "error" in news:
+            raise (InputError if news["status"] == InputError.exit_status else InfrastructureError)(news["error"])
+        if "crash" in news:
+            if agent := self._agents.pop(news["crash"], None):
+                self._children.kill(agent)
+        elif "start" in news:
+            self._start_agent(news["start"])
+        elif "closing" in news:
+            self._closing = True
+        elif "time" in news:
+            self._ticking, self._time = True, news["time"]
+            self._listener(**news)
+        elif "notice" in news:
+            self._listener(**news)
+
+    def _check_broker(self) -> None:
+        broker = self._broker
+        if broker and broker.process.poll() is not None and self._restarts < MAX_BROKER_RESTARTS:
+            self._restarts += 1
+            self._listener(notice=f"the broker {self._children.ending(broker.process)}; starting it again")
+            broker.start()
+
+    def _check_agents(self) -> None:
+        for name, agent in list(self._agents.items()):
+            if agent.poll() is None:
+                self._ended.pop(name, None)
+            # The plant's news of a crash, or of the run's end, can be a moment behind.
+            elif monotonic() > self._ended.setdefault(name, monotonic()) + 0.5 and self._news.empty():
+                del self._agents[name], self._ended[name]
+                ending = f"agent {name} {self._children.ending(agent)}"
+                if self._ticking and self._timing.clock == "realtime":
+                    self._listener(notice=ending)
+                else:
+                    self._tell(failure=ending)

@@ -1,0 +1,69 @@
+"""The local engine: the plant and every agent in one process, passing the same messages without a wire."""
+
+from time import monotonic, sleep
+
+from ..agents.agent import Agent
+from ..core.errors import InputError
+from ..core.options import Timing
+from ..plant_sim.process import Observer
+from ..plant_sim.simulation import Simulation
+from .preparing import Prepared
+from .stopping import Stop
+
+
+class LocalEngine:
+    def __init__(self, prepared: Prepared) -> None:
+        scenario = prepared.scenario
+        if scenario.external:
+            raise InputError("--engine local: an external agent needs a broker. Use --engine mqtt.")
+        self.simulation = Simulation(scenario, prepared.setup)
+        self.agents: dict[int, Agent] = {}  # the live ones, by position in the grid
+        self.late_ticks = 0
+        self._configs, self._index = prepared.configs, scenario.grid.index
+        self._epoch = 0
+        for node in range(len(self._configs)):
+            self._start_agent(node)
+
+    def run(self, observer: Observer, timing: Timing, stop: Stop) -> None:
+        simulation, due = self.simulation, monotonic()
+        real_time = timing.clock == "realtime"
+        while not stop.signal:
+            self.begin()
+            observer.observe(simulation)
+            if simulation.tick == simulation.last_tick:
+                return
+            self.exchange()
+            simulation.advance()
+            if real_time:
+                due += simulation.scenario.tick / timing.speed
+                self.late_ticks += monotonic() > due
+                while not stop.signal and (left := due - monotonic()) > 0:
+                    sleep(min(left, 0.1))
+
+    def begin(self) -> None:
+        for seat in self.simulation.begin():
+            self.agents.pop(self._index[seat.name], None)
+
+    def exchange(self) -> None:
+        """One tick's messages."""
+        simulation, agents, index = self.simulation, self.agents, self._index
+        for node in simulation.vacancies():
+            self._start_agent(node)
+        for node in simulation.roster.revised():
+            if node in agents:
+                agents[node].follow(simulation.roster.plan(simulation.roster.seats[node], simulation.tick))
+        measurements, posted = simulation.measurements(), []
+        for node, agent in agents.items():
+            result = agent.step(measurements[node])
+            assert result, "a message that was due did not arrive"
+            simulation.accept(node, result[0])
+            posted.append((agent.name, result[1]))
+        for sender, outgoing in posted:
+            for receiver, message in outgoing:
+                if other := agents.get(index[receiver]):
+                    other.incoming[sender].receive(message)
+
+    def _start_agent(self, node: int) -> None:
+        self._epoch += 1
+        self.agents[node] = agent = Agent(self._configs[node], self._epoch)
+        self.simulation.admit(node, agent.hello([]))

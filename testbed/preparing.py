@@ -1,0 +1,99 @@
+"""Before a run: find the resting point, and give each agent its own node's part of it and nothing more."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..agents.agent import Agent
+from ..agents.law import Law, Totals
+from ..agents.node import CONFIG_FORMAT
+from ..agents.registry import find_law
+from ..core.errors import Problem
+from ..core.grid import Grid
+from ..core.plugins import describe
+from ..core.scenario import Scenario
+from ..plant_sim.dispatch import Dispatch
+from ..plant_sim.network import Network
+from ..plant_sim.rest import Rest, find_rest, virtual_flows
+from ..plant_sim.simulation import Setup, Simulation
+from .parameters import tuned_parameters
+
+
+@dataclass
+class Prepared:
+    scenario: Scenario
+    law: type[Law]
+    setup: Setup
+    configs: list[dict[str, Any]]  # each agent's, in the grid's order; plain JSON data
+
+
+def prepare(scenario: Scenario) -> Prepared:
+    grid, law = scenario.grid, find_law(scenario.controller.law)
+    network = Network(grid)
+    try:
+        rest = find_rest(grid, network)
+    except Problem as problem:
+        raise scenario.explain(problem) from None
+    setup = Setup(rest, law.states, law.reads_flows)
+    parameters = tuned_parameters(scenario, law, _totals(grid, network, rest))
+    starts = zip(rest.price.tolist(), virtual_flows(grid, rest, scenario.neighbours), strict=True)
+    configs = [
+        {
+            "format": CONFIG_FORMAT,
+            "law": scenario.controller.law,
+            "parameters": parameters[node["id"]],
+            "tick": scenario.tick,
+            "node": node,
+            "rest": {"start": {"price": price, "virtual_flows": flows}, "measurement": reading},
+        }
+        for node, (price, flows), reading in zip(
+            _local_nodes(scenario, network), starts, Simulation(scenario, setup).readings(), strict=True
+        )
+    ]
+    _try_law(scenario, configs)
+    return Prepared(scenario, law, setup, configs)
+
+
+def _totals(grid: Grid, network: Network, rest: Rest) -> Totals:
+    dispatch = Dispatch(grid)
+    return Totals(
+        nodes=len(grid.nodes),
+        price=float(rest.price.mean()),
+        flexibility=sum(1 / cost.curvature(float(rest.p_gen[i])) for i, cost, _, _ in dispatch.movable),
+        highest_price=max(abs(dispatch.dearest), abs(dispatch.cheapest)),
+        susceptance=float(abs(network.diagonal.imag).sum()),
+    )
+
+
+def _local_nodes(scenario: Scenario, network: Network) -> list[dict[str, Any]]:
+    def pair(value: complex) -> list[float]:
+        return [value.real, value.imag]
+
+    grid, lines = scenario.grid, len(scenario.grid.lines)
+    far, own, mutual = network.far.tolist(), network.own.tolist(), network.mutual.tolist()
+    return [
+        {
+            "id": node.id,
+            "kind": node.kind,
+            "neighbours": scenario.neighbours[node.id],
+            "lines": [[grid.names[far[e]], pair(own[e]), pair(mutual[e]), pair(mutual[e - lines])] for e in ends],
+            "admittance": pair(admittance),
+            "damping": node.damping,
+            "reactance": node.reactance,
+            "p_min": node.power_limits[0],
+            "p_max": node.power_limits[1],
+            "u_min": node.voltage_limits[0],
+            "u_max": node.voltage_limits[1],
+            "cost": node.cost.terms if node.cost else None,
+        }
+        for node, ends, admittance in zip(grid.nodes, network.ends_by_node(), network.diagonal.tolist(), strict=True)
+    ]
+
+
+def _try_law(scenario: Scenario, configs: list[dict[str, Any]]) -> None:
+    """A plug-in that cannot start should say so here, and not in twelve processes."""
+    for config in configs if ":" in scenario.controller.law else ():
+        try:
+            Agent(config, epoch=1).hello([])
+        except Exception as error:
+            message = f"the law failed at node {config['node']['id']}, before tick 0: {describe(error)}. Fix the law."
+            raise scenario.explain(Problem(message, "controller", "law")) from None

@@ -1,0 +1,130 @@
+"""The record of a run, kept the same way on both engines: trace, checks, summary and report."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic
+from typing import Any, Protocol
+
+from .. import __version__
+from ..analysis.checks import Monitor
+from ..analysis.report import write_report
+from ..analysis.results import RUN_FORMAT, SUMMARY, read_run
+from ..core.errors import Collapse, GridflockError
+from ..core.events import Event
+from ..core.files import write_text
+from ..core.units import time_of
+from ..plant_sim.simulation import Simulation
+from .folder import save_scenario, writing
+from .preparing import Prepared
+from .trace import TraceWriter
+
+PROGRESS_SECONDS = 0.1
+
+# Takes `time=seconds`, `notice=text`, `crash=node` or `start=node`.
+Listener = Callable[..., None]
+
+
+class Engine(Protocol):
+    simulation: Simulation
+    late_ticks: int
+
+
+def ignore(**_news: object) -> None:
+    pass
+
+
+class Recorder:
+    def __init__(self, prepared: Prepared, folder: Path, listener: Listener = ignore, *, report: bool = True) -> None:
+        self._prepared, self._folder, self._listener, self._report = prepared, folder, listener, report
+        scenario = prepared.scenario
+        self._trace = TraceWriter(folder, scenario.grid.names, prepared.law.states)
+        self._monitor = Monitor(scenario, prepared.law.equal_prices, float(prepared.setup.rest.price.mean()))
+        self._injected: list[Event] = []
+        self._notices: list[str] = []
+        self._tick = -1
+        self._began = self._progress_at = 0.0
+
+    def observe(self, simulation: Simulation) -> None:
+        self._tick = tick = simulation.tick
+        self._monitor.observe(simulation)
+        if simulation.is_sample(tick):
+            plant = simulation.plant
+            q = plant.network.power(plant.state)[1::2]
+            self._monitor.sample(simulation, q)
+            state, demand = plant.state.tolist(), plant.demand.tolist()
+            physical = state[::2], plant.omega.tolist(), state[1::2], plant.inputs[::2], simulation.prices
+            columns = *physical, demand[::2], demand[1::2], q.tolist(), plant.inputs[1::2]
+            self._trace.add(simulation.time, columns, simulation.states)
+        if (now := monotonic()) > self._progress_at:
+            self._progress_at, self._began = now + PROGRESS_SECONDS, self._began or now
+            self._listener(time=simulation.time)
+
+    def announce(self, **news: Any) -> None:
+        if "injected" in news:
+            self._injected.append(news["injected"])
+            save_scenario(self._folder, self._prepared.scenario, self._injected)
+            return
+        if "notice" in news and len(self._notices) < 100:
+            self._notices.append(news["notice"])
+        self._listener(**news)
+
+    def keep(self, engine: Engine, run: Callable[[], None], /, **facts: object) -> None:
+        """Call `run`, and write the summary and the report however it ends."""
+        simulation = engine.simulation
+        try:
+            run()
+        except Collapse as collapse:
+            reason = f"At t = {simulation.time:g} s, at node {collapse.node}, {collapse.reason}."
+            self._finish(
+                engine, "collapsed", reason, facts | {"collapse": {"t": simulation.time, "node": collapse.node}}
+            )
+        except GridflockError as error:
+            with suppress(GridflockError):  # the first failure is the one to tell
+                self._finish(engine, "aborted", str(error), facts)
+            raise
+        else:
+            if self._tick == simulation.last_tick or (simulation.scenario.endless and self._tick > 0):
+                self._finish(engine, "finished", None, facts)
+            else:
+                self._finish(engine, "interrupted", f"The run was stopped at t = {simulation.time:g} s.", facts)
+
+    def _finish(self, engine: Engine, outcome: str, reason: str | None, facts: dict[str, object]) -> None:
+        seconds = monotonic() - self._began
+        self._trace.close()
+        simulation, ticks = engine.simulation, max(self._tick, 0)
+        scenario = simulation.scenario
+        findings = self._monitor.conclude(simulation)
+        links, incidents = simulation.tally.totals()
+        passed = outcome == "finished" and all(check["passed"] for check in findings["checks"])
+        summary = {
+            "format": RUN_FORMAT,
+            "gridflock": __version__,
+            "verdict": "pass" if passed else "fail",
+            "outcome": outcome,
+            "reason": reason,
+            "law": scenario.controller.law,
+            **facts,
+            "seed": scenario.seed,
+            "time": time_of(ticks, scenario.tick),
+            "ticks": ticks,
+            "ticks_per_second": ticks / seconds if ticks else 0.0,
+            "late_ticks": engine.late_ticks,
+            **findings,
+            "warnings": findings["warnings"] + self._notices + self._late_warning(engine.late_ticks),
+            "incidents": incidents,
+            "links": links,
+        }
+        with writing(self._folder):
+            write_text(self._folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+            if scenario.endless:
+                reached = max(time_of(ticks, scenario.tick), *(window.start for window in scenario.expect.during), 0.0)
+                save_scenario(self._folder, scenario, self._injected, duration=reached)
+            if self._report:
+                write_report(read_run(self._folder))
+
+    def _late_warning(self, late: int) -> list[str]:
+        if late <= 0.01 * max(self._tick, 0):
+            return []
+        return [f"{late} of {self._tick} ticks were late, which acts as extra delay. Lower --speed, or use lock-step."]
