@@ -7,7 +7,8 @@ from os import urandom
 from typing import Any
 
 from ..broker.access import agent_rights
-from ..broker.connection import Batch, Connection
+from ..broker.buffered import Batch
+from ..broker.connection import Connection
 from ..broker.endpoint import Endpoint
 from ..broker.topics import Topics
 from ..core.errors import InfrastructureError

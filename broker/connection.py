@@ -8,14 +8,13 @@ from os import urandom
 from typing import Any, TypeVar
 
 from ..core.errors import InfrastructureError
-from .buffered import BufferedClient
+from .buffered import Batch, BufferedClient
 from .endpoint import Endpoint
 
 KEEPALIVE_SECONDS = 10
 RETRY_SECONDS = 0.2
 MAX_UNSENT_BYTES = 32 << 20
 
-Batch = list[tuple[str, bytes]]
 T = TypeVar("T")
 
 
@@ -45,7 +44,6 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self._client: BufferedClient | None = None
         self._socket: socket.socket | None = None
-        self._batch: Batch = []
         self._up = asyncio.Event()
         self._refusal: str | None = None
         self._waiting_to_write = False
@@ -82,7 +80,7 @@ class Connection:
     def publish(self, topic: str, payload: bytes) -> None:
         """Queue a message until `flush`."""
         if self._client:
-            self._client.publish(topic, payload)
+            self._client.post(topic, payload)
 
     def flush(self) -> None:
         client, sock = self._client, self._socket
@@ -129,7 +127,6 @@ class Connection:
             client.username_pw_set(endpoint.username, endpoint.password)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_message = self._on_message
         try:
             # Name lookup and connect block, and the plant must keep time meanwhile.
             await asyncio.to_thread(client.connect, endpoint.host, endpoint.port, KEEPALIVE_SECONDS)
@@ -160,18 +157,13 @@ class Connection:
         else:
             self._up.set()
 
-    def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
-        # Nothing of ours is retained, so a retained message is left over from something else.
-        if not message.retain:
-            self._batch.append((message.topic, message.payload))
-
     def _read(self, client: BufferedClient, sock: socket.socket) -> None:
+        batch: Batch = []
         try:
-            client.read_from(sock)
+            client.read_from(sock, batch)
         except OSError as error:
             self._drop(error.strerror or str(error))
-        if self._batch:
-            batch, self._batch = self._batch, []
+        if batch:
             try:
                 self._deliver(batch)
             except Exception as error:

@@ -8,7 +8,8 @@ from time import monotonic
 from typing import Protocol
 
 from ..broker.access import plant_rights
-from ..broker.connection import Batch, Connection
+from ..broker.buffered import Batch
+from ..broker.connection import Connection
 from ..broker.endpoint import Endpoint
 from ..broker.topics import Topics
 from ..core.errors import InfrastructureError
@@ -63,9 +64,16 @@ class PlantProcess:
             await self._keep_time()
         finally:
             self.simulation.tally.incidents["reconnects"] += self._connection.reconnects
-            self._desk.publish_state(ended=True)
+            await self._leave()
+
+    async def _leave(self) -> None:
+        self._desk.publish_state(ended=True)
+        # Twice, with a pause: a broker may drop what a client sends just before it disconnects.
+        for _ in range(2):
             self._connection.publish(self._topics.control, encode(envelope(self.simulation.tick, 0, order="stop")))
-            self._connection.close()
+            self._connection.flush()
+            await asyncio.sleep(0.05)
+        self._connection.close()
 
     async def _gather(self) -> None:
         """The barrier: every agent answers, and has heard every neighbour."""
@@ -166,7 +174,7 @@ class PlantProcess:
 
     def _watch_for_nagle(self, wait: float) -> None:
         self._waits.append(wait)
-        if len(self._waits) == 30 and median(self._waits) > NAGLE_SECONDS + len(self._seats) * 1e-3:
+        if len(self._waits) == 30 and median(self._waits) > max(NAGLE_SECONDS, len(self._seats) * 2e-3):
             self._observer.announce(
                 notice=f"each tick waits {median(self._waits) * 1e3:.0f} ms for the broker. "
                 "If it is Mosquitto, put `set_tcp_nodelay true` in its configuration."

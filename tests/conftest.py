@@ -1,0 +1,41 @@
+import itertools
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import Background, Broker
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["bundled", "mosquitto"])
+def broker(request, tmp_path):
+    with Broker(request.param, tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def bundled(tmp_path):
+    with Broker("bundled", tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts gridflock commands in the background, and ends what is left of them."""
+    started, numbers = [], itertools.count()
+
+    def start(*arguments, **keys):
+        started.append(Background(tmp_path / f"command-{next(numbers)}.log", *arguments, **keys))
+        return started[-1]
+
+    yield start
+    for command in started:
+        command.close()

@@ -1,0 +1,58 @@
+"""What runs during a run, and that none of it is left afterwards."""
+
+import json
+import signal
+from pathlib import Path
+
+import pytest
+from support import paper12, small, summary, wait_for, wait_until, write
+
+from gridflock import load_scenario, read_run
+from gridflock.testbed.preparing import prepare
+
+
+def test_a_run_is_thirteen_processes_and_a_broker_and_agents_stay_light(tmp_path, start):
+    run = start("run", write(tmp_path / "s.yaml", paper12(duration="forever")), "--out", "out")
+    wait_until(tmp_path / "out", 1)
+    commands = [" ".join(child.cmdline()) for child in run.children()]
+    assert [sum(word in command for command in commands) for word in ("agent-", "plant_child", "nats-server")] == [
+        12,
+        1,
+        1,
+    ]
+    libraries = [entry.path for entry in run.child("agent-1").memory_maps()]
+    assert any("msgpack" in path for path in libraries)
+    assert not [path for path in libraries if "numpy" in path or "scipy" in path]
+    assert {connection.laddr.ip for connection in run.child("nats-server").net_connections()} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_nothing_is_left_however_the_launcher_ends(tmp_path, start, sign):
+    run = start("run", write(tmp_path / "s.yaml", small(duration=100_000)), "--out", "out")
+    wait_until(tmp_path / "out", 2)
+    private = Path(run.child("nats-server").cmdline()[-1]).parent
+    assert run.finish(sign) == (-sign if sign == signal.SIGKILL else 128 + sign)
+    wait_for(lambda: not run.children() and not private.exists(), "the children to end", seconds=20)
+    assert read_run(tmp_path / "out").t[-1] >= 2
+    if sign != signal.SIGKILL:
+        assert (summary(tmp_path / "out")["outcome"], summary(tmp_path / "out")["verdict"]) == ("interrupted", "fail")
+
+
+def test_an_endless_run_is_judged_when_stopped_and_its_scenario_repeats_it(tmp_path, start):
+    file = write(tmp_path / "s.yaml", small(duration="forever", expect={}))
+    run = start("run", file, "--engine", "local", "--out", "out")
+    wait_until(tmp_path / "out", 200)
+    assert run.finish(signal.SIGINT) == 0
+    assert load_scenario(tmp_path / "out").duration == summary(tmp_path / "out")["time"]
+
+
+def test_an_agent_is_told_nothing_beyond_its_own_node_and_lines():
+    def told(overrides):
+        config = prepare(load_scenario("demo", overrides)).configs[8]
+        return json.dumps(config["node"]), config
+
+    text, config = told({})
+    assert config["node"]["neighbours"] == ["8"]
+    assert [line[0] for line in config["node"]["lines"]] == ["8"]
+    assert set(config) == {"format", "law", "parameters", "tick", "node", "rest"}
+    assert told({"grid.nodes.7.cost.weight": 3, "grid.lines.0.b_ij": 2, "grid.nodes.7.damping": 9})[0] == text

@@ -1,0 +1,84 @@
+"""Scenario and grid files, right and wrong."""
+
+import pytest
+from support import SMALL_GRID, cli, small, write
+
+from gridflock import InputError, load_scenario
+from gridflock.testbed.loading import built_in
+
+HEAD = "grid: paper12\nduration: 10 s\n"
+
+
+@pytest.mark.parametrize("name", built_in("scenarios"))
+def test_built_in_scenarios_load_and_survive_saving(name):
+    scenario = load_scenario(name)
+    assert scenario.description
+    assert load_scenario(scenario.plain()).plain() == scenario.plain()
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "remedy"),
+    [
+        ("netwrok: {drop: 1%}", "line 3: netwrok", "Did you mean 'network'?"),
+        ("duration: 5", "line 3", "given twice"),
+        ("network:\n  drop: 30", "line 4: network.drop", "write 30%"),
+        ("network: {delay: -1 s}", "line 3: network.delay", "0 or more"),
+        ("network: {delay: 0,2}", "line 3: network.2", "decimal comma"),
+        ("sample: .nan", "line 3: sample", "such as 200 ms"),
+        ("format: 2", "line 3: format", "Upgrade"),
+        ("events:\n- {at: 1, load: {node: 13, p: 1}}", "line 4: events.0.load.node", "Choose from: 1, 2"),
+        ("events:\n- {at: 5, until: 2, crash: 1}", "line 4: events.0.until", "after 5 s"),
+        ("events:\n- {link: {between: [1, 3], drop: 1}}", "line 4: events.0.link", "talks to: 2, 4, 8"),
+        ("controller: {law: robbust}", "line 3: controller.law", "Did you mean 'robust'?"),
+        ("controller:\n  kapa: 1", "line 4: controller.kapa", "Did you mean 'kappa'?"),
+        ("communication: [[1, 2]]", "line 3: communication", "[1, 2], [3], [4]"),
+        ("communication: [[1, 2, 3]]", "line 3: communication", "at most 2"),
+        ("events: [", "line 4", "not valid YAML"),
+        ("name: !!python/object:os.system x", "line 3", "Remove the tag"),
+        ("name: " + "[" * 50 + "]" * 50, "line 3", "nesting"),
+        ("tick: 1e-5\nsample: 1e-5\nevents: [{}]", "line 5: events.0", "exactly one thing"),
+    ],
+)
+def test_an_error_names_file_line_key_and_remedy(tmp_path, text, place, remedy):
+    (tmp_path / "s.yaml").write_text(HEAD + text + "\n")
+    with pytest.raises(InputError) as error:
+        load_scenario("s.yaml")
+    assert f"s.yaml, {place}" in str(error.value)
+    assert remedy in str(error.value)
+
+
+def test_alias_expansion_is_bounded(tmp_path):
+    levels = [f"l{k + 1}: &l{k + 1} [{', '.join([f'*l{k}'] * 9)}]" for k in range(12)]
+    (tmp_path / "s.yaml").write_text("\n".join(["l0: &l0 x", *levels]))
+    with pytest.raises(InputError, match="values from aliases"):
+        load_scenario("s.yaml")
+
+
+def test_an_error_in_the_grid_names_the_grids_file(tmp_path):
+    (tmp_path / "sub").mkdir()
+    grid = write(tmp_path / "sub" / "g.yaml", SMALL_GRID)
+    grid.write_text(grid.read_text().replace("inertia: 4", "inertia: -4"))
+    done = cli("run", write(tmp_path / "sub" / "s.yaml", small(grid="g.yaml")))
+    line = grid.read_text().splitlines().index("  inertia: -4") + 1
+    assert done.returncode == 2
+    assert f"g.yaml, line {line}: grid.nodes.1.inertia" in done.stderr
+    assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_files_as_windows_saves_them_mean_the_same(tmp_path, encoding):
+    text = "name: Café\ngrid: paper12\nduration: 1e1\nnetwork: {delay: 0.2s, drop: 3e-1}\nevents: [{crash: '8'}]\n"
+    (tmp_path / "s.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    clean = {"name": "Café", "grid": "paper12", "duration": 10, "events": [{"crash": 8}]}
+    assert (
+        load_scenario("s.yaml").plain()
+        == load_scenario(clean | {"network": {"delay": "200 ms", "drop": "30%"}}).plain()
+    )
+
+
+def test_overrides_reach_any_key_and_their_errors_name_the_flag():
+    scenario = load_scenario("demo", {"controller": "paper", "events.0.load.p": 0.2, "grid.nodes.0.p_max": 0.5})
+    assert (scenario.tick, scenario.events[0].load.p, scenario.grid.nodes[0].p_max) == (0.01, 0.2, 0.5)
+    done = cli("run", "demo", "--set", "network.drop=2")
+    assert done.returncode == 2
+    assert "--set network.drop=2: network.drop" in done.stderr
