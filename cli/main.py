@@ -8,13 +8,12 @@ import typer
 
 from .. import __version__
 from ..core.errors import GridflockError
-from . import roles, running
+from . import deploying, grids, operating, roles, running, studying, watching
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(running.run)
-app.command()(roles.agent)
-app.command()(roles.plant)
-app.command()(roles.broker)
+for module in (running, operating, watching, grids, studying, deploying, roles):
+    for name, command in module.COMMANDS.items():
+        app.command(name)(command)
 
 
 @app.callback(invoke_without_command=True)

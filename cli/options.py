@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,8 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from ..core.scenario import Scenario
+
+Commands = dict[str, Callable[..., None]]
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_RUN = "default"

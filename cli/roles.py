@@ -92,3 +92,6 @@ def broker(
             if server.process.poll() is not None:
                 raise InfrastructureError(f"the broker {children.ending(server.process)}.")
             sleep(0.1)
+
+
+COMMANDS: options.Commands = {"agent": agent, "plant": plant, "broker": broker}

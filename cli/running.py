@@ -44,3 +44,6 @@ def run(
     with catching(*ENDING_SIGNALS) as stop, progress(loaded) as listener:
         folder = execute(loaded, how, stop, listener)
     conclude(folder, stop.signal)
+
+
+COMMANDS: options.Commands = {"run": run}

@@ -5,8 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .errors import Problem
-from .schema import Fraction, Model, NodeId, NonNegative, Number, Pair, Period, Seconds
+from . import units
+from .document import adopt
+from .errors import InputError, Problem
+from .schema import Fraction, Model, NodeId, NonNegative, Number, Pair, Period, Seconds, validate
 
 Delay = Annotated[Seconds, Field(le=600)]
 Sensor = Literal["omega", "voltage", "loss_share", "p_load", "q"]
@@ -101,3 +103,19 @@ def _mentions(value: object, path: tuple[str | int, ...]) -> Iterator[Mention]:
     elif isinstance(value, Model):
         for key, field in type(value).model_fields.items():
             yield from _mentions(getattr(value, key), (*path, field.alias or key))
+
+
+def parse_injection(data: object, lasting: object, at: float) -> Event:
+    """An operator's event, starting at `at`. Raises InputError."""
+    if not isinstance(data, dict) or "at" in data or "until" in data:
+        raise InputError("give one event without `at` and `until`, such as 'crash: 8'. For its length use --for.")
+    try:
+        until = None if lasting is None else round(at + units.seconds(lasting), 9)
+    except ValueError as error:
+        raise InputError(f"--for: {error}") from None
+    if until == at:
+        raise InputError("--for: the event would not last at all. Use a time above 0.")
+    try:
+        return validate(Event, adopt(data | {"at": at, "until": until}, "the event"))
+    except RecursionError:
+        raise InputError("the event is nested too deeply. Simplify it.") from None

@@ -30,7 +30,7 @@ class Observer(Protocol):
         """Called once a tick, after its events."""
 
     def announce(self, **news: object) -> None:
-        """`crash=node`, `start=node`, `notice=text` or `injected=event`."""
+        """`crash=node`, `start=node`, `notice=text` or, after an injection, all `events`."""
 
 
 class PlantProcess:

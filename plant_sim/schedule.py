@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ..broker.faults import NEVER, Faults, Timetable
-from ..core.events import Event, FaultSpec
+from ..core.events import FAULT_KINDS, Event, FaultSpec
 from ..core.scenario import Scenario
-from ..core.units import ticks
+from ..core.units import ticks, time_of
 
 _CUT = FaultSpec.model_validate({"drop": 1})
 
 
-class Span(NamedTuple):
+@dataclass(eq=False)
+class Span:
     start: int
     end: int  # the first tick without it
     event: Event
@@ -24,7 +26,7 @@ class Span(NamedTuple):
 class Schedule:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self.events: list[Event] = []
+        self._all: list[Span] = []
         self.spans: dict[str, list[Span]] = defaultdict(list)  # by kind of event
         self.edges: dict[int, list[Span]] = defaultdict(list)  # by the ticks at which they start and end
         self._steady = _timetable(scenario.network, [])
@@ -35,10 +37,26 @@ class Schedule:
         start = ticks(event.at, self._scenario.tick)
         end = NEVER if event.until is None else max(start + 1, ticks(event.until, self._scenario.tick))
         span = Span(start, end, event)
-        self.events.append(event)
+        self._all.append(span)
         self.spans[event.kind].append(span)
         self.edges[start].append(span)
         self.edges[end].append(span)
+
+    @property
+    def events(self) -> list[Event]:
+        return [span.event for span in self._all]
+
+    def end_faults(self, tick: int) -> int:
+        """Make `tick` the end of each fault that would go on past it, and return how many there were."""
+        ending = [span for kind in FAULT_KINDS for span in self.spans[kind] if span.start < tick < span.end]
+        for span in ending:
+            self.edges[span.end].remove(span)
+            if not self.edges[span.end]:
+                del self.edges[span.end]
+            span.end = tick
+            span.event = span.event.model_copy(update={"until": time_of(tick, self._scenario.tick)})
+            self.edges[tick].append(span)
+        return len(ending)
 
     def active(self, kind: str, tick: int) -> list[Event]:
         return [span.event for span in self.spans[kind] if span.covers(tick)]
@@ -80,7 +98,7 @@ def _separates(event: Event, a: str, b: str) -> bool:
 
 
 def _timetable(base: FaultSpec, layers: list[tuple[Span, FaultSpec]]) -> Timetable:
-    starts = sorted({0, *(edge for span, _ in layers for edge in span[:2])} - {NEVER})
+    starts = sorted({0, *(edge for span, _ in layers for edge in (span.start, span.end))} - {NEVER})
     return [[tick, *_overlay([base, *(spec for span, spec in layers if span.covers(tick))])] for tick in starts]
 
 

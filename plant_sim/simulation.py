@@ -62,6 +62,15 @@ class Simulation:
     def add_event(self, event: Event) -> None:
         """Add an event that starts after the present tick."""
         self.schedule.add(event)
+        self._replan()
+
+    def heal(self) -> int:
+        """End the faults in force at the next tick, and return how many there were."""
+        ended = self.schedule.end_faults(self.tick + 1)
+        self._replan()
+        return ended
+
+    def _replan(self) -> None:
         self._sensors.refresh()
         self._actuators.refresh()
         self.roster.outdate(*self.scenario.grid.names)

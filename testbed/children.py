@@ -13,6 +13,7 @@ from typing import Any, Self
 from ..core.errors import InfrastructureError
 
 PREFIX = "gridflock-run-"
+OPERATOR_FILE = "operator.json"
 GRACE_SECONDS = 2
 
 # It leads the children's process group. Its input closes when the launcher dies, even by SIGKILL.

@@ -76,12 +76,12 @@ def lock(file: IO[Any]) -> bool:
     return True
 
 
-def save_scenario(folder: Path, scenario: Scenario, injected: Sequence[Event] = (), duration: float = 0) -> None:
+def save_scenario(folder: Path, scenario: Scenario, events: Sequence[Event] = (), duration: float = 0) -> None:
     """Write the scenario whole: its grid inline, and a copy of any plug-in file beside it."""
     data = scenario.plain()
-    if injected:
-        data = {key: value for key, value in data.items() if key != "grid"} | {"grid": data["grid"]}
-        data["events"] = [event.plain() for event in (*scenario.events, *injected)]
+    if events:
+        data["events"] = [event.plain() for event in events]
+        data["grid"] = data.pop("grid")  # the long part comes last
     if duration:
         data["duration"] = duration
     with writing(folder):

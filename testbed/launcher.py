@@ -21,14 +21,13 @@ from ..broker.topics import Topics
 from ..core.errors import InfrastructureError, InputError
 from ..core.files import write_secret
 from ..core.options import Timing
-from .children import Child, Children, module_command
+from .children import OPERATOR_FILE, Child, Children, module_command
 from .folder import writing
 from .local_broker import LocalBroker
 from .preparing import Prepared
 from .recording import Listener
 from .stopping import Stop
 
-OPERATOR_FILE = "operator.json"
 MAX_BROKER_RESTARTS = 5
 CLOSING_SECONDS = 600  # for the plant to judge a large run and write its report
 

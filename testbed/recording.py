@@ -41,7 +41,7 @@ class Recorder:
         scenario = prepared.scenario
         self._trace = TraceWriter(folder, scenario.grid.names, prepared.law.states)
         self._monitor = Monitor(scenario, prepared.law.equal_prices, float(prepared.setup.rest.price.mean()))
-        self._injected: list[Event] = []
+        self._events: list[Event] = []  # all of them, once an operator has changed any
         self._notices: list[str] = []
         self._tick = -1
         self._began = self._progress_at = 0.0
@@ -62,9 +62,9 @@ class Recorder:
             self._listener(time=simulation.time)
 
     def announce(self, **news: Any) -> None:
-        if "injected" in news:
-            self._injected.append(news["injected"])
-            save_scenario(self._folder, self._prepared.scenario, self._injected)
+        if "events" in news:
+            self._events = news["events"]
+            save_scenario(self._folder, self._prepared.scenario, self._events)
             return
         if "notice" in news and len(self._notices) < 100:
             self._notices.append(news["notice"])
@@ -119,8 +119,8 @@ class Recorder:
         with writing(self._folder):
             write_text(self._folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
             if scenario.endless:
-                reached = max(time_of(ticks, scenario.tick), *(window.start for window in scenario.expect.during), 0.0)
-                save_scenario(self._folder, scenario, self._injected, duration=reached)
+                reached = max([self._trace.time, *(window.start for window in scenario.expect.during)])
+                save_scenario(self._folder, scenario, self._events, duration=reached)
             if self._report:
                 write_report(read_run(self._folder))
 

@@ -22,7 +22,7 @@ class TraceWriter:
         self._no_states = "," * len(states)
         self._pending = bytearray(",".join(map(csv_text, (*COLUMNS, *states))).encode() + b"\n")
         self._written = 0
-        self._time = 0.0
+        self.time = 0.0  # of the last sample
         with writing(folder):
             self._file = (folder / TRACE).open("wb", buffering=0)
         lock(self._file)
@@ -30,7 +30,7 @@ class TraceWriter:
 
     def add(self, time: float, columns: Sequence[list[float]], states: Sequence[Sequence[float]]) -> None:
         """`columns` are those of `COLUMNS` after `t` and `node`."""
-        self._time = time
+        self.time = time
         rows = [
             f"{time!r},{node},{theta!r},{omega!r},{voltage!r},{p_gen!r},{'' if math.isnan(price) else repr(price)},"
             f"{p_load!r},{q_load!r},{q!r},{setpoint!r}"
@@ -46,7 +46,7 @@ class TraceWriter:
     def flush(self) -> None:
         data, self._pending = self._pending, bytearray()
         self._flush_at: float = monotonic() + FLUSH_SECONDS
-        with writing(self._folder, f" at t = {self._time:g} s"):
+        with writing(self._folder, f" at t = {self.time:g} s"):
             try:
                 done = 0
                 while done < len(data):

@@ -2,6 +2,7 @@ import itertools
 
 import pytest
 from hypothesis import HealthCheck, settings
+
 from support import Background, Broker
 
 settings.register_profile(

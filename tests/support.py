@@ -141,6 +141,10 @@ def wait_until(folder, t):
     wait_for(lambda: reached(folder) >= t, f"t = {t} s in {folder}")
 
 
+def same_trace(a, b):
+    return (a / "trace.csv").read_bytes() == (b / "trace.csv").read_bytes()
+
+
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 

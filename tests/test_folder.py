@@ -4,11 +4,11 @@ import csv
 import math
 
 import pytest
-from support import SMALL_GRID, browser_page, cli, paper12, simulate, small, summary, write
 
 import gridflock
 from gridflock import InputError, read_run
 from gridflock.analysis.curves import panel_curves
+from support import SMALL_GRID, browser_page, cli, paper12, simulate, small, summary, write
 
 
 def test_the_files_keep_their_contract(tmp_path):

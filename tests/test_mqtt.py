@@ -8,15 +8,11 @@ import msgpack
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import NO_CHECKS, Broker, cli, finished, paper12, simulate, small, write
 
 import gridflock
 from gridflock.broker.buffered import BufferedClient
 from gridflock.broker.bundled import free_port
-
-
-def same_trace(a, b):
-    return (a / "trace.csv").read_bytes() == (b / "trace.csv").read_bytes()
+from support import NO_CHECKS, Broker, cli, finished, paper12, same_trace, simulate, small, write
 
 
 @pytest.mark.parametrize("law", ["paper", "robust"])

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+
 from support import ROOT
 
 FOLDERS = ("agents", "analysis", "broker", "cli", "configs", "core", "plant_sim", "testbed")

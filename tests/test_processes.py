@@ -5,10 +5,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from support import paper12, small, summary, wait_for, wait_until, write
 
 from gridflock import load_scenario, read_run
 from gridflock.testbed.preparing import prepare
+from support import paper12, same_trace, simulate, small, summary, wait_for, wait_until, write
 
 
 def test_a_run_is_thirteen_processes_and_a_broker_and_agents_stay_light(tmp_path, start):
@@ -43,7 +43,7 @@ def test_an_endless_run_is_judged_when_stopped_and_its_scenario_repeats_it(tmp_p
     run = start("run", file, "--engine", "local", "--out", "out")
     wait_until(tmp_path / "out", 200)
     assert run.finish(signal.SIGINT) == 0
-    assert load_scenario(tmp_path / "out").duration == summary(tmp_path / "out")["time"]
+    assert same_trace(tmp_path / "out", simulate(tmp_path / "again", tmp_path / "out").folder)
 
 
 def test_an_agent_is_told_nothing_beyond_its_own_node_and_lines():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
-from support import DATA, NO_CHECKS, paper12, simulate
 
 from gridflock import load_scenario
 from gridflock.plant_sim.network import Network
 from gridflock.plant_sim.plant import Plant
 from gridflock.plant_sim.rest import find_rest
+from support import DATA, NO_CHECKS, paper12, simulate
 
 
 def test_paper_law_follows_the_continuous_time_step_response(tmp_path):

@@ -1,10 +1,10 @@
 """Scenario and grid files, right and wrong."""
 
 import pytest
-from support import SMALL_GRID, cli, small, write
 
 from gridflock import InputError, load_scenario
 from gridflock.testbed.loading import built_in
+from support import SMALL_GRID, cli, small, write
 
 HEAD = "grid: paper12\nduration: 10 s\n"
 

@@ -1,0 +1,1 @@
+"""Modes of the closed loop, and the paper's stability conditions."""

@@ -1,0 +1,5 @@
+"""`gridflock deploy`."""
+
+from . import options
+
+COMMANDS: options.Commands = {}

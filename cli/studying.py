@@ -1,0 +1,5 @@
+"""`gridflock analyze`, `margin` and `sweep`."""
+
+from . import options
+
+COMMANDS: options.Commands = {}

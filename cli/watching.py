@@ -1,0 +1,5 @@
+"""`gridflock report` and `watch`."""
+
+from . import options
+
+COMMANDS: options.Commands = {}
