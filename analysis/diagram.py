@@ -7,16 +7,19 @@ from .layout import positions
 
 WIDTH, MARGIN = 1000, 30
 LABELS_UP_TO = 150
-COLOURS = {"generator": "#1f5fa8", "inverter": "#1b8a6b", "load": "#6b7280"}
+COLOURS = {"generator": "#1f5fa8", "inverter": "#1b8a6b", "flexible": "#7a52b3", "load": "#6b7280"}
+# SVG paths of about unit radius, which the dashboard draws too.
+SHAPES = {
+    "generator": "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0z",
+    "inverter": "M-.9-.9h1.8v1.8h-1.8z",
+    "flexible": "M0-1.2L1.2 0 0 1.2-1.2 0z",
+    "load": "M-1.15-.75h2.3L0 1.2z",
+}
 
 
 def _shape(kind: str, x: float, y: float, radius: float, tip: str = "") -> str:
-    title, fill = f"<title>{escape(tip)}</title>", f'fill="{COLOURS[kind]}"'
-    if kind == "generator":
-        return f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius:.1f}" {fill}>{title}</circle>'
-    corners = [(-1.2, -0.8), (1.2, -0.8), (0, 1.3)] if kind == "load" else [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-    points = " ".join(f"{x + 0.9 * radius * a:.1f},{y + 0.9 * radius * b:.1f}" for a, b in corners)
-    return f'<polygon points="{points}" {fill}>{title}</polygon>'
+    place = f'transform="translate({x:.0f} {y:.0f})scale({radius:.1f})"'
+    return f'<path d="{SHAPES[kind]}" {place} fill="{COLOURS[kind]}"><title>{escape(tip)}</title></path>'
 
 
 def network_svg(scenario: Scenario) -> str:

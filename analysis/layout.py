@@ -1,5 +1,7 @@
 """Where to draw each node: distances on the page follow distances along the lines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
@@ -13,11 +15,16 @@ REFINE_UP_TO = 400  # nodes; the refinement is quadratic
 
 def positions(grid: Grid) -> Floats:
     """A row of (x, y) for each node, between 0 and 1."""
-    size = len(grid.nodes)
-    ends = np.array([(grid.index[a], grid.index[b]) for a, b in grid.edges]).T
+    return arrange(len(grid.nodes), [(grid.index[a], grid.index[b]) for a, b in grid.edges])
+
+
+def arrange(size: int, lines: Sequence[tuple[int, int]]) -> Floats:
+    """`positions`, from the places of each line's ends."""
+    ends = np.array(lines).T
     graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
     pivots = np.arange(size) if size <= REFINE_UP_TO else np.linspace(0, size - 1, PIVOTS).astype(int)
     hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)  # parts with no line between them
     points = _principal(hops**2 - (hops**2).mean(axis=1, keepdims=True))
     if size <= REFINE_UP_TO:
         points = _principal(_refine(points / np.abs(points).max() * hops.max() / 2, hops))

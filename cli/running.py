@@ -1,10 +1,13 @@
 """`gridflock run`."""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 from typer import Option
 
+from ..core.errors import InputError
 from . import options
+from .watching import dashboard_beside
 
 
 def run(
@@ -23,6 +26,7 @@ def run(
     name: Annotated[str | None, Option("--run", metavar="NAME", help="The run's name in its topics.")] = None,
     timeout: options.Timeout = 20.0,
     start_timeout: options.StartTimeout = 60.0,
+    dashboard: Annotated[bool, Option("--dashboard", help="Show the run live in a browser, with controls.")] = False,
 ) -> None:
     """Run a scenario, check it, and write its trace and report."""
     from ..broker.endpoint import Endpoint
@@ -33,6 +37,10 @@ def run(
 
     timing = Timing(clock, speed, timeout, start_timeout)
     how = Options(engine, timing, Endpoint.parse(broker) if broker else None, out, name or new_run_name())
+    if dashboard and engine == "local":
+        raise InputError(
+            "--dashboard: it watches a run through its broker, and the local engine has none. Leave out --engine local."
+        )
     loaded = options.scenario_from(scenario, overrides, seed)
     nodes = len(loaded.grid.nodes)
     where = (
@@ -41,8 +49,11 @@ def run(
         else f"{nodes} nodes in one process"
     )
     say(f"{loaded.name}: law {loaded.controller.law}, {where}")
-    with catching(*ENDING_SIGNALS) as stop, progress(loaded) as listener:
-        folder = execute(loaded, how, stop, listener)
+    with catching(*ENDING_SIGNALS) as stop, ExitStack() as stack:
+        tell = stack.enter_context(dashboard_beside(how)) if dashboard else None
+        folder = execute(loaded, how, stop, stack.enter_context(progress(loaded)))
+        if tell:
+            tell(folder)
     conclude(folder, stop.signal)
 
 

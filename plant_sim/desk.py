@@ -11,12 +11,17 @@ from ..core.errors import InputError, Problem
 from ..core.events import parse_injection
 from ..core.messages import Message, encode, envelope
 from .simulation import Simulation
-from .snapshot import snapshot
+from .snapshot import Snapshots
 
 MAX_REQUESTS = 1000  # remembered, so that a repeated request is answered again and not done again
 MAX_WAITING = 100
 MAX_INJECTIONS = 5000
-STATE_SECONDS = 0.2
+MAX_STATE_BYTES = 7 << 20  # the bundled broker throws out a client that sends more than 8 MB
+
+
+def state_period(nodes: int) -> float:
+    """Seconds between two states: more for a large grid, so that watching costs the same share of the time."""
+    return 0.2 * (1 + nodes / 500)
 
 
 class Desk:
@@ -27,6 +32,7 @@ class Desk:
         self._waiting: list[Message] = []
         self._scheduled: list[tuple[str, Message]] = []  # for the next tick
         self._answers: OrderedDict[str, Message | None] = OrderedDict()
+        self._snapshots = Snapshots(simulation)
         self._state_at = 0.0
 
     def receive(self, request: Message) -> None:
@@ -54,6 +60,7 @@ class Desk:
             except (InputError, Problem) as error:
                 self._answer(request["id"], {"error": str(error)})
         if self._scheduled:
+            self._snapshots.outdate()
             self._announce(events=self._simulation.schedule.events)
 
     def _schedule(self, request: Message) -> Message:
@@ -77,6 +84,6 @@ class Desk:
 
     def publish_state(self, ended: bool = False) -> None:
         if ended or monotonic() > self._state_at:
-            # Less often for a large grid, so that watching costs the same share of the time.
-            self._state_at = monotonic() + STATE_SECONDS * (1 + len(self._simulation.prices) / 500)
-            self._connection.publish(self._topics.state, encode(snapshot(self._simulation, ended)))
+            self._state_at = monotonic() + state_period(len(self._simulation.prices))
+            if len(payload := encode(self._snapshots.take(ended))) <= MAX_STATE_BYTES:
+                self._connection.publish(self._topics.state, payload)

@@ -1,23 +1,86 @@
-"""What operators are shown of a running plant."""
+"""What operators are shown of a running plant. Each message is whole, so a watcher can join at any time."""
 
 import math
+from os import urandom
 
+from ..broker.faults import NEVER
+from ..core.events import FAULT_KINDS, FaultSpec
 from ..core.messages import Message, envelope
+from .schedule import faults_at
 from .simulation import Simulation
 
+MAX_EVENTS = 30
 
-def snapshot(simulation: Simulation, ended: bool) -> Message:
-    """Each list has an entry for each of `nodes`."""
-    plant = simulation.plant
-    return envelope(
-        simulation.tick,
-        0,
-        t=simulation.time,
-        ended=ended,
-        nodes=simulation.scenario.grid.names,
-        alive=[seat.alive for seat in simulation.roster.seats],
-        omega=plant.omega.tolist(),
-        voltage=plant.voltage.tolist(),
-        p_gen=plant.inputs[::2],
-        price=[None if math.isnan(price) else price for price in simulation.prices],
-    )
+
+def _loss(drop: float, burst_drop: float) -> float:
+    return round(1 - (1 - drop) * (1 - burst_drop), 9)
+
+
+def _usual(spec: FaultSpec) -> list[float]:
+    return [_loss(spec.drop or 0.0, spec.burst.drop if spec.burst else 0.0), spec.delay or 0.0, spec.jitter or 0.0]
+
+
+class Snapshots:
+    """What changes only with an event is worked out once, since this runs between the plant's ticks."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        scenario = simulation.scenario
+        grid, index = scenario.grid, scenario.grid.index
+        self._setting = {
+            "session": int.from_bytes(urandom(4)),
+            "name": scenario.name,
+            "law": scenario.controller.law,
+            "duration": None if scenario.endless else scenario.duration,
+            "nodes": grid.names,
+            "kinds": [node.kind for node in grid.nodes],
+            "voltage_limits": [node.voltage_limits for node in grid.nodes],
+            "lines": [(index[a], index[b]) for a, b in grid.edges],
+            "links": [(index[a], index[b]) for a, b in scenario.links if index[a] < index[b]],
+            "network": _usual(scenario.network),
+        }
+        self._conditions: Message = {}
+        self._valid_until = 0
+
+    def outdate(self) -> None:
+        """Call it when the schedule has changed."""
+        self._valid_until = 0
+
+    def take(self, ended: bool) -> Message:
+        simulation, plant = self._simulation, self._simulation.plant
+        if simulation.tick >= self._valid_until:
+            self._conditions = {"faults": self._faults(), **self._events()}
+            self._valid_until = min((t for t in simulation.schedule.edges if t > simulation.tick), default=NEVER)
+        return envelope(
+            simulation.tick,
+            0,
+            t=simulation.time,
+            ended=ended,
+            alive=[seat.alive for seat in simulation.roster.seats],
+            omega=plant.omega.tolist(),
+            voltage=plant.voltage.tolist(),
+            p_gen=plant.inputs[::2],
+            p_load=plant.demand[::2].tolist(),
+            price=[None if math.isnan(price) else price for price in simulation.prices],
+            **self._setting,
+            **self._conditions,
+        )
+
+    def _faults(self) -> list[list[float]]:
+        """[from, to, loss, delay, jitter] of each directed link that an event has changed."""
+        scenario, schedule, tick = self._simulation.scenario, self._simulation.schedule, self._simulation.tick
+        if not schedule.active("link", tick) and not schedule.active("partition", tick):
+            return []
+        rows, index, usual = [], scenario.grid.index, _usual(scenario.network)
+        for a, b in scenario.links:
+            now = faults_at(schedule.link(a, b), tick)
+            if (row := [_loss(now.drop, now.burst_drop), now.delay, now.jitter]) != usual:
+                rows.append([index[a], index[b], *row])
+        return rows
+
+    def _events(self) -> Message:
+        """The events in force: faults before the rest, and then the newest first."""
+        schedule, tick = self._simulation.schedule, self._simulation.tick
+        active = [(kind in FAULT_KINDS, event) for kind in schedule.spans for event in schedule.active(kind, tick)]
+        active.sort(key=lambda pair: (pair[0], pair[1].at), reverse=True)
+        return {"events": [event.plain() for _, event in active[:MAX_EVENTS]], "in_force": len(active)}
