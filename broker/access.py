@@ -1,6 +1,7 @@
 """Who may publish and read what. The broker enforces it, so an agent can reach only its neighbours."""
 
 from collections.abc import Mapping, Sequence
+from os import urandom
 from typing import NamedTuple
 
 from .topics import Topics, escape
@@ -14,6 +15,10 @@ class Rights(NamedTuple):
 
     publish: list[str]
     read: list[str]
+
+
+def new_password() -> str:
+    return f"p{urandom(16).hex()}"
 
 
 def agent_user(node: str) -> str:

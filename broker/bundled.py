@@ -27,8 +27,12 @@ def broker_command(
     host: str = LOOPBACK,
     rules: Mapping[str, Rights] | None = None,
     passwords: Mapping[str, str] | None = None,
+    tls: tuple[Path, Path] | None = None,
 ) -> list[str]:
-    """Write a configuration into `folder`, and return the command that serves it. With no `rules`, anyone may join."""
+    """Write a configuration into `folder`, and return the command that serves it. With no `rules`, anyone may join.
+
+    `tls` names the certificate and its key.
+    """
     config: dict[str, Any] = {
         "server_name": "gridflock",
         "listen": f"{LOOPBACK}:-1",  # the NATS port cannot be turned off; -1 takes any free one
@@ -36,6 +40,8 @@ def broker_command(
         "mqtt": {"host": host, "port": port},
         "max_payload": 8 << 20,
     }
+    if tls:
+        config["mqtt"]["tls"] = {"cert_file": str(tls[0]), "key_file": str(tls[1]), "timeout": 10}
     if rules and passwords:
         users = [_user(name, passwords[name], rights) for name, rights in rules.items()]
         # Generous: on a busy machine a client's first packet can take seconds.

@@ -1,10 +1,12 @@
 """One MQTT connection on the asyncio loop, which keeps itself up."""
 
 import asyncio
+import os
 import socket
+import ssl
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
-from os import urandom
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..core.errors import InfrastructureError
@@ -33,6 +35,7 @@ class Connection:
     """Calls `deliver` with the (topic, payload) pairs of each read, and then sends whatever was published.
 
     Messages are QoS 0: while the connection is down they are lost, and the protocol above recovers.
+    While messages arrive, it keeps the file that GRIDFLOCK_HEALTH_FILE names fresh, for a container's health check.
     """
 
     def __init__(self, endpoint: Endpoint, filters: Sequence[str], deliver: Callable[[Batch], None]) -> None:
@@ -49,6 +52,9 @@ class Connection:
         self._waiting_to_write = False
         self._keeper: asyncio.Task[None] | None = None
         self._bug: Exception | None = None
+        self._tls = endpoint.tls_context()
+        self._health_file = os.environ.get("GRIDFLOCK_HEALTH_FILE")
+        self._heard = False
 
     @property
     def up(self) -> bool:
@@ -65,7 +71,7 @@ class Connection:
             if self._loop.time() > deadline:
                 raise InfrastructureError(
                     f"cannot reach the broker at {self.endpoint.url} within {patience:g} s ({self.trouble}). "
-                    "Check that it runs, and its address."
+                    "Check that it runs, its address, and whether it takes mqtt:// or mqtts://."
                 )
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._up.wait(), 0.1)
@@ -116,20 +122,32 @@ class Connection:
                 if self._client.loop_misc() or (not self.up and self._loop.time() - began > KEEPALIVE_SECONDS):
                     self._drop("the broker stopped answering")
                 self.flush()
+                self._show_health()
                 await asyncio.sleep(0.5)
             await asyncio.sleep(RETRY_SECONDS)
 
+    def _show_health(self) -> None:
+        if self._heard and self._health_file:
+            self._heard = False
+            with suppress(OSError):  # the check then fails, which says enough
+                Path(self._health_file).touch()
+
     async def _connect(self) -> None:
         # A fresh id each time: with a repeated one, two clients would throw each other out.
-        client = BufferedClient(f"gridflock{urandom(7).hex()}")
+        client = BufferedClient(f"gridflock{os.urandom(7).hex()}")
         endpoint = self.endpoint
         if endpoint.username:
             client.username_pw_set(endpoint.username, endpoint.password)
+        if self._tls:
+            client.tls_set_context(self._tls)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         try:
             # Name lookup and connect block, and the plant must keep time meanwhile.
             await asyncio.to_thread(client.connect, endpoint.host, endpoint.port, KEEPALIVE_SECONDS)
+        except ssl.SSLCertVerificationError as error:
+            self.trouble = self._refusal = endpoint.distrust(error)
+            return
         except (OSError, UnicodeError) as error:
             self.trouble = getattr(error, "strerror", None) or str(error)
             return
@@ -145,16 +163,14 @@ class Connection:
         if not reason.is_failure:
             client.subscribe([(topic, 0) for topic in self._filters])
         elif "unavailable" not in str(reason):
-            user = f"user '{self.endpoint.username}'" if self.endpoint.username else "an anonymous client"
-            self._refusal = (
-                f"the broker at {self.endpoint.url} refused {user} ({reason}). Check the user name and password."
-            )
+            self._refusal = self.endpoint.refusal(reason)
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, reasons: Sequence[Any], _properties: Any) -> None:
         denied = [topic for topic, reason in zip(self._filters, reasons, strict=False) if reason.is_failure]
         if denied:
             self._refusal = f"the broker at {self.endpoint.url} refused to serve {denied[0]}. Check its access rules."
         else:
+            self._refusal = None
             self._up.set()
 
     def _read(self, client: BufferedClient, sock: socket.socket) -> None:
@@ -164,6 +180,7 @@ class Connection:
         except OSError as error:
             self._drop(error.strerror or str(error))
         if batch:
+            self._heard = True
             try:
                 self._deliver(batch)
             except Exception as error:

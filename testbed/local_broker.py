@@ -3,10 +3,10 @@
 import socket
 import subprocess
 from collections.abc import Mapping
-from secrets import token_hex
+from pathlib import Path
 from time import monotonic, sleep
 
-from ..broker.access import Rights
+from ..broker.access import Rights, new_password
 from ..broker.bundled import LOOPBACK, broker_command, free_port
 from ..broker.endpoint import Endpoint
 from ..core.errors import InfrastructureError
@@ -17,11 +17,17 @@ START_SECONDS = 20
 
 class LocalBroker:
     def __init__(
-        self, children: Children, rules: Mapping[str, Rights] | None = None, port: int = 0, host: str = LOOPBACK
+        self,
+        children: Children,
+        rules: Mapping[str, Rights] | None = None,
+        port: int = 0,
+        host: str = LOOPBACK,
+        passwords: Mapping[str, str] | None = None,
+        tls: tuple[Path, Path] | None = None,
     ) -> None:
-        """With `rules`, each user gets a new password. Without, anyone who can reach it may join."""
-        self._children, self._rules, self._host = children, rules, host
-        self._passwords = {user: f"p{token_hex(16)}" for user in rules or ()}
+        """With `rules`, each user has a password, by default a new one. Without, anyone who can reach it may join."""
+        self._children, self._rules, self._host, self._tls = children, rules, host, tls
+        self._passwords = passwords or {user: new_password() for user in rules or ()}
         # Another program can take a free port before the broker does.
         for attempts_left in reversed(range(1 if port else 3)):
             self.port = port or free_port()
@@ -36,7 +42,7 @@ class LocalBroker:
     def start(self) -> None:
         if self._listens():
             raise InfrastructureError(f"port {self.port} is in use. Stop what holds it, or choose another --port.")
-        command = broker_command(self._children.folder, self.port, self._host, self._rules, self._passwords)
+        command = broker_command(self._children.folder, self.port, self._host, self._rules, self._passwords, self._tls)
         self.process = self._children.start(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         deadline = monotonic() + START_SECONDS
         while not self._listens():
@@ -56,4 +62,4 @@ class LocalBroker:
 
     def endpoint(self, user: str | None = None) -> Endpoint:
         host = LOOPBACK if self._host in ("0.0.0.0", "::") else self._host
-        return Endpoint(host, self.port, user, self._passwords[user] if user else None)
+        return Endpoint(host, self.port, user, self._passwords[user] if user else None, tls=bool(self._tls))

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import ssl
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -11,6 +12,7 @@ from secrets import token_hex
 from typing import NamedTuple
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from ..broker.endpoint import Endpoint
 from ..broker.topics import Topics
@@ -60,6 +62,7 @@ async def connected(endpoint: Endpoint) -> AsyncIterator[aiomqtt.Client]:
         username=endpoint.username,
         password=endpoint.password,
         identifier=f"gridflock{token_hex(7)}",
+        tls_context=endpoint.tls_context(),
         timeout=10,
         keepalive=5,
         max_queued_incoming_messages=1000,
@@ -68,9 +71,13 @@ async def connected(endpoint: Endpoint) -> AsyncIterator[aiomqtt.Client]:
         async with client:
             yield client
     except aiomqtt.MqttError as error:
+        if isinstance(error.__context__, ssl.SSLCertVerificationError):
+            raise InfrastructureError(endpoint.distrust(error.__context__)) from None
+        if isinstance(error, MqttConnectError) and "unavailable" not in str(error):
+            raise InfrastructureError(endpoint.refusal(error.rc)) from None
         raise InfrastructureError(
             f"cannot use the broker at {endpoint.url} ({error}). "
-            "Check that a run is going on the mqtt engine, and --broker and the credentials."
+            "Check that a run is going on the mqtt engine, and --broker: its address, and mqtt:// or mqtts://."
         ) from None
 
 
