@@ -7,7 +7,7 @@ FILES := $(sort $(shell find core agents plant_sim broker testbed analysis cli c
 LINKED := $(VENV)/.linked-$(firstword $(shell echo $(FILES) | cksum))
 LINK := --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: demo test test-slow lint install dev clean
+.PHONY: demo test test-slow test-compose bench lint install dev clean
 
 demo: install
 	$(BIN)/gridflock run demo
@@ -17,6 +17,13 @@ test: dev
 
 test-slow: dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-compose: dev
+	@$(BIN)/python tests/compose/engine.py $(BIN)/pytest tests/compose/check_compose.py
+
+bench: dev
+	$(BIN)/pip install --quiet -r benchmarks/requirements.txt
+	$(BIN)/python benchmarks/run.py
 
 lint: dev
 	$(BIN)/ruff check .

@@ -4,18 +4,22 @@ import json
 import os
 import tempfile
 from dataclasses import asdict
+from pathlib import Path
 from time import sleep
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from ..core.errors import InfrastructureError, InputError, Problem
 from . import options
 
 
 def agent(
-    scenario: options.ScenarioName,
-    node: Annotated[str, Option(metavar="ID", help="The node to control.")],
+    scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help="A scenario file or a built-in name.")] = None,
+    node: Annotated[str | None, Option(metavar="ID", help="The scenario's node to control.")] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of both: a node.json from `gridflock deploy`.")
+    ] = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     run: options.RunName = options.DEFAULT_RUN,
     overrides: options.Overrides = None,
@@ -24,24 +28,36 @@ def agent(
     """Run one node's agent until the plant ends the run."""
     from ..broker.endpoint import Endpoint
     from ..core.options import Timing
-    from ..core.schema import node_name
     from ..testbed.children import module_command
-    from ..testbed.preparing import prepare
+    from ..testbed.deploy.node_file import read_node
 
     endpoint, patience = Endpoint.parse(broker), Timing(start_timeout=start_timeout).start_timeout
-    loaded = options.scenario_from(scenario, overrides)
-    try:
-        loaded.grid.require(node := node_name(node))
-    except (Problem, ValueError) as problem:
-        raise InputError(f"--node: {problem}") from None
-    entry = {"config": prepare(loaded).configs[loaded.grid.index[node]], "endpoint": asdict(endpoint)}
+    if config and scenario is None and node is None and not overrides:
+        own = read_node(config)
+    elif scenario is not None and node is not None and not config:
+        own = _config_of(scenario, overrides, node)
+    else:
+        raise InputError("give either SCENARIO and --node, or --config alone.")
+    entry = {"config": own, "endpoint": asdict(endpoint)}
     # The process becomes a fresh one that holds this node's part alone, and no NumPy.
     with tempfile.TemporaryFile("w+") as job:
         json.dump({"run": run, "patience": patience, "agents": [entry]}, job)
         job.seek(0)
         os.dup2(job.fileno(), 0)
-        command = module_command("agents", f"agent-{node}")
+        command = module_command("agents", f"agent-{own['node']['id']}")
         os.execv(command[0], command)
+
+
+def _config_of(scenario: str, overrides: list[str] | None, node: str) -> dict[str, Any]:
+    from ..core.schema import node_name
+    from ..testbed.preparing import prepare
+
+    loaded = options.scenario_from(scenario, overrides)
+    try:
+        loaded.grid.require(node := node_name(node))
+    except (Problem, ValueError) as problem:
+        raise InputError(f"--node: {problem}") from None
+    return prepare(loaded).configs[loaded.grid.index[node]]
 
 
 def plant(
@@ -77,16 +93,22 @@ def plant(
 
 
 def broker(
-    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 1883,
-    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int | None, Option(min=0, max=65535, help="Default: 1883. 0 takes any free port.")] = None,
+    host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="A broker.json from `gridflock deploy`: address, users and TLS.")
+    ] = None,
 ) -> None:
-    """Run the bundled MQTT broker until stopped. Anyone who can reach it may join."""
+    """Run the bundled MQTT broker until stopped. Without --config, anyone who can reach it may join."""
     from ..testbed.children import Children
+    from ..testbed.deploy.broker_file import read_broker
     from ..testbed.local_broker import LocalBroker
     from ..testbed.stopping import ENDING_SIGNALS, catching
 
+    settings = read_broker(config) if config else {"port": 1883}
+    settings |= {name: value for name, value in (("port", port), ("host", host)) if value is not None}
     with catching(*ENDING_SIGNALS) as stop, Children() as children:
-        server = LocalBroker(children, port=port, host=host)
+        server = LocalBroker(children, **settings)
         print(f"listening on {server.endpoint().url}", flush=True)
         while not stop.signal:
             if server.process.poll() is not None:

@@ -1,0 +1,102 @@
+"""The target `compose`. It holds no secret and no computed number: `first_start` makes those."""
+
+from textwrap import indent
+from typing import Any
+
+from ...broker.access import PLANT
+from ...core.options import Timing
+from ...core.scenario import Scenario
+from .containers import DASHBOARD, INSIDE, RESULTS, ROLE_FOLDER, USER_ID, Container, containers, dump
+from .first_start import EXTERNAL, PROJECT, ROLES
+from .roles import BROKER, DASHBOARD_PORT, own_agents, plant_arguments, timing_words
+
+COMPOSE_FILE = "docker-compose.yml"
+_FIRST_START = ["python3", "-P", "-m", "gridflock.testbed.deploy.first_start"]
+_BIND = "${GRIDFLOCK_BIND:-127.0.0.1}"
+_BROKER_PORT = f"${{GRIDFLOCK_BROKER_PORT:-{INSIDE.port}}}"
+_HEADING = """\
+# Written by `gridflock deploy --target compose`, for Compose v2 and docker-compose 1.29.
+#
+#   docker compose up                                            run it; the results go to ./results
+#   docker compose exec dashboard gridflock inject EVENT         change it while it runs
+#   GRIDFLOCK_SCENARIO=FILE docker compose run --rm plant        run a finite scenario, for its exit status
+#   docker compose down                                          end it
+#
+# `setup` makes the passwords, gives each role its own volume, and exits. It alone runs as root, with no network.
+"""
+
+
+def compose_file(scenario: Scenario, source: str, context: str, timing: Timing, image: str) -> bytes:
+    """`source` names the scenario and `context` the image's source, both as seen from the Compose file."""
+    chosen = f"${{GRIDFLOCK_SCENARIO:-{source}}}"
+    clock, speed = timing_words(timing)
+    plant = plant_arguments(f"${{GRIDFLOCK_CLOCK:-{clock}}}", f"${{GRIDFLOCK_SPEED:-{speed}}}", RESULTS)
+    running = containers(scenario, [*_FIRST_START, chosen, *plant])
+    agents, roles = own_agents(scenario), [container.role for container in running.values()]
+    filled = {"setup": {"condition": "service_completed_successfully"}}
+    common = {
+        "image": image,
+        "pull_policy": "never",
+        "labels": {"gridflock.scenario": chosen},  # so that `up` replaces every container for another scenario
+        "user": f"{USER_ID}:{USER_ID}",
+        "working_dir": ROLE_FOLDER,
+        "init": True,
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+        "restart": "on-failure",
+        "depends_on": filled | {BROKER: {"condition": "service_healthy"}},
+    }
+    setup = {
+        "build": {"context": context, "args": ["BASE_IMAGE"]},
+        "image": image,
+        "pull_policy": "never",
+        "command": [*_FIRST_START, chosen],
+        "user": "0:0",
+        "working_dir": PROJECT,
+        "init": True,
+        "network_mode": "none",
+        "cap_drop": ["ALL"],
+        "cap_add": ["CHOWN", "DAC_OVERRIDE", "FOWNER", "FSETID"],
+        "volumes": [
+            f".:{PROJECT}:ro",
+            f"./results:{RESULTS}",
+            *([f"./external:{EXTERNAL}"] if scenario.external else []),
+            *(f"{role}:{ROLES}/{role}" for role in roles),
+        ],
+    }
+    services = {name: _service(container) for name, container in running.items()}
+    # The plant comes last, so that `run plant` starts the others, and so that it is stopped while they still answer.
+    started = {agent: {"condition": "service_started"} for agent in agents}
+    services[PLANT]["depends_on"] = {BROKER: {"condition": "service_healthy"}} | started
+    services[PLANT] |= {"restart": "no", "stop_grace_period": "2m"}
+    services[PLANT]["volumes"].append(f"./results:{RESULTS}")
+    services[DASHBOARD]["ports"] = [f"{_BIND}:${{GRIDFLOCK_DASHBOARD_PORT:-{DASHBOARD_PORT}}}:{DASHBOARD_PORT}"]
+    services[BROKER]["depends_on"] = filled
+    if scenario.external:
+        services[BROKER]["ports"] = [f"{_BIND}:{_BROKER_PORT}:{INSIDE.port}"]
+        setup["environment"] = {"GRIDFLOCK_BROKER_PORT": _BROKER_PORT}
+
+    # What the agents share is written once.
+    agent = {key: services[agents[0]][key] for key in ("command", "healthcheck")} if agents else {}
+    parts = [_HEADING, _block("x-role: &role", common), _block("x-agent: &agent", agent, "role"), "services:"]
+    parts.append(indent(_block("setup:", setup), "  "))
+    for name, service in services.items():
+        own = {key: value for key, value in service.items() if name not in agents or key not in agent}
+        parts.append(indent(_block(f"{name}:", own, "agent" if name in agents else "role"), "  "))
+    return "\n".join([*parts, dump({"volumes": {role: {} for role in roles}})]).encode()
+
+
+def _service(container: Container) -> dict[str, Any]:
+    return {
+        "command": container.command,
+        **({"environment": container.environment} if container.environment else {}),
+        "volumes": [f"{container.role}:{ROLE_FOLDER}:ro"],
+        "healthcheck": {"test": ["CMD", *container.check], "interval": "5s", "timeout": "20s", "start_period": "60s"},
+    }
+
+
+def _block(heading: str, keys: dict[str, Any], base: str | None = None) -> str:
+    body = dump(keys) if keys else ""
+    return f"{heading}\n" + indent(f"<<: *{base}\n" * bool(base) + body, "  ")

@@ -1,0 +1,56 @@
+"""node.json: one agent's own data, with copies of the plug-in files that it names. Reading it loads no NumPy."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ...agents.agent import Agent
+from ...agents.node import CONFIG_FORMAT
+from ...core import plugins
+from ...core.errors import InputError, Problem
+from .files import Files, read_json
+
+NODE = "node.json"
+
+
+def node_files(config: dict[str, Any]) -> Files:
+    files: Files = {}
+
+    def pack(reference: str) -> str:
+        file = plugins.file_of(reference)
+        if file is None:
+            return reference
+        code, name = file.read_bytes(), f"plugins/{file.name}"
+        if files.get(name, code) != code:
+            name = f"plugins/{len(files)}/{file.name}"
+        files[name] = code
+        return f"{name}:{reference.rpartition(':')[2]}"
+
+    text = json.dumps(_with_references(config, pack), indent=1, ensure_ascii=False)
+    return files | {NODE: f"{text}\n".encode()}
+
+
+def read_node(path: Path) -> dict[str, Any]:
+    data = read_json(path, CONFIG_FORMAT)
+    try:
+        config = _with_references(data, lambda reference: plugins.anchored(reference, path.parent))
+        Agent(config, epoch=1)
+    except Problem as problem:
+        raise InputError(f"{path}: {problem}") from None
+    except Exception as error:
+        raise InputError(
+            f"{path}: this is not a whole {NODE} ({plugins.describe(error)}). Run `gridflock deploy` again."
+        ) from None
+    return config
+
+
+def _with_references(config: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """A copy with `change` applied wherever a user's code can be named: in the law and in the cost."""
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: change(item) if key == "function" else item for key, item in value.items()}
+        return change(value) if isinstance(value, str) else value
+
+    return config | {"law": change(config["law"]), "node": config["node"] | {"cost": visit(config["node"]["cost"])}}

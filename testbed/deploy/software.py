@@ -1,0 +1,43 @@
+"""This very gridflock as a folder that pip installs and Docker builds, so that every role runs the same code."""
+
+import json
+from importlib.metadata import metadata
+from pathlib import Path
+
+from ... import __version__
+from .files import Files, gather, under
+
+SOFTWARE = "software"
+IMAGE = f"gridflock:{__version__}"
+_HERE = Path(__file__).parent
+_PARTS = ("agents", "analysis", "broker", "cli", "configs", "core", "plant_sim", "testbed")
+
+
+def dockerfile() -> Files:
+    return {"Dockerfile": (_HERE / "assets" / "Dockerfile").read_bytes()}
+
+
+def software_files() -> Files:
+    package, about = _HERE.parents[1], metadata("gridflock")
+    code = {name: (package / name).read_bytes() for name in ("__init__.py", "__main__.py")}
+    for part in _PARTS:
+        code |= under(part, gather(package / part))
+    needs = [need for need in about.get_all("Requires-Dist") or () if "extra ==" not in need]
+    project = f"""\
+[build-system]
+requires = ["setuptools>=77"]
+build-backend = "setuptools.build_meta"
+
+[project]
+name = "gridflock"
+version = "{__version__}"
+license = "{about["License-Expression"]}"
+requires-python = "{about["Requires-Python"]}"
+dependencies = {json.dumps(needs)}
+scripts = {{ gridflock = "gridflock.cli.main:main" }}
+
+[tool.setuptools]
+packages.find.include = ["gridflock*"]
+package-data.gridflock = ["**/*"]
+"""
+    return under(SOFTWARE, under("gridflock", code) | dockerfile() | {"pyproject.toml": project.encode()})

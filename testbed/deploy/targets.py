@@ -1,0 +1,86 @@
+"""`gridflock deploy`: from a scenario to the files of one target."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ...analysis.results import SCENARIO
+from ...broker.bundled import LOOPBACK
+from ...broker.endpoint import Endpoint
+from ...core.errors import InputError, suggestion
+from ...core.options import Timing
+from ...core.scenario import Scenario
+from ..preparing import Prepared, prepare
+from .compose import COMPOSE_FILE, compose_file
+from .containers import ANY_ADDRESS, INSIDE, seen_from_host
+from .files import IGNORE_ALL, Files, under, write_new
+from .hosts import host_files
+from .kubernetes import manifests
+from .roles import agent_role, role_folders, scenario_files
+from .software import IMAGE, SOFTWARE, dockerfile, software_files
+
+TARGETS = ("compose", "kubernetes", "hosts")
+
+
+def deploy(
+    scenario: Scenario, built_in: str | None, target: str, out: Path, timing: Timing, url: str | None, image: str | None
+) -> list[str]:
+    """Write the deployment, and return what to tell the user. `built_in` names the scenario if it is one, unchanged."""
+    if target not in TARGETS:
+        raise InputError(f"--target: '{target}' is not known. {suggestion(target, TARGETS)}")
+    if url and target != "hosts":
+        raise InputError(f"--broker: the target {target} brings its own broker. Leave the option out.")
+    if image and target != "kubernetes":
+        raise InputError(f"--image: the target {target} takes no image. Leave the option out.")
+    if image and not re.fullmatch(r"\w[\w./:@-]*", image):
+        raise InputError(f"--image: cannot read '{image}'. Write REGISTRY/NAME:TAG.")
+    prepared = prepare(scenario)
+    if target == "compose":
+        write_new(out, _compose(scenario, built_in, out, timing), {})
+        advice = ["Start it there with `docker compose up`."]
+    elif target == "kubernetes":
+        advice = _kubernetes(prepared, out, timing, image or IMAGE)
+    else:
+        broker = Endpoint.address(url or f"mqtts://{LOOPBACK}")
+        write_new(out, software_files(), host_files(prepared, broker, timing) | IGNORE_ALL)
+        advice = [f"On each host, install {SOFTWARE}/ and the folders of its roles. They hold passwords."]
+        if not url:
+            advice.append(f"The broker is at {broker.url}, for one machine. For several, pass --broker mqtts://HOST.")
+    return [*advice, *_reminders(scenario, target)]
+
+
+def _compose(scenario: Scenario, built_in: str | None, out: Path, timing: Timing) -> Files:
+    files, context = (dockerfile(), ".") if _is_checkout(out) else (software_files(), f"./{SOFTWARE}")
+    if not built_in:
+        files |= scenario_files(scenario)
+    return files | {COMPOSE_FILE: compose_file(scenario, built_in or SCENARIO, context, timing, IMAGE)}
+
+
+def _is_checkout(folder: Path) -> bool:
+    with suppress(OSError, ValueError, KeyError):
+        return bool(tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]["name"] == "gridflock")
+    return False
+
+
+def _kubernetes(prepared: Prepared, out: Path, timing: Timing, image: str) -> list[str]:
+    folders = role_folders(prepared, INSIDE, ANY_ADDRESS)
+    public, private = manifests(prepared.scenario, folders, timing, image)
+    for role in map(agent_role, prepared.scenario.external):
+        private |= under(f"external/{role}", seen_from_host(folders[role]))
+    ignored = b"# These hold passwords.\nsecrets.yaml\nexternal/\n"
+    write_new(out, public | software_files() | {".gitignore": ignored}, private)
+    return [
+        f"There, build the image with `docker build --tag {image} {SOFTWARE}` and give it to the cluster.",
+        "Then, in a namespace of its own, `kubectl create -f secrets.yaml -f gridflock.yaml`.",
+    ]
+
+
+def _reminders(scenario: Scenario, target: str) -> Iterator[str]:
+    for node in scenario.external:
+        folder = agent_role(node) if target == "hosts" else f"external/{agent_role(node)}"
+        yield f"Node {node} is external: start its agent yourself, with the login and data in {folder}/."
+    module, _, _ = scenario.controller.law.rpartition(":")
+    if module and not module.endswith(".py"):
+        yield f"The law is in the package {module}, which is not copied: install it wherever a role runs."

@@ -1,0 +1,78 @@
+"""What the tests of deployments share."""
+
+import configparser
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from gridflock import load_scenario
+from gridflock.core.options import Timing
+from gridflock.testbed.deploy.hosts import HOME, PROGRAM, RESULTS
+from gridflock.testbed.deploy.targets import deploy
+from support import GRIDFLOCK, ROOT, SMALL_GRID, small
+
+OWN_LAW = "my law.py"
+EXAMPLE = [sys.executable, str(ROOT / "examples" / "external_agent.py")]
+ODD = {"gen": 'Süd "1" $HOME', "inv": "a/+/#", "town": "%i; rm"}
+
+
+def oddly_named():
+    nodes = [node | {"id": ODD[node["id"]]} for node in SMALL_GRID["nodes"]]
+    lines = [line | {"from": ODD[line["from"]], "to": ODD[line["to"]]} for line in SMALL_GRID["lines"]]
+    return small(grid={"nodes": nodes, "lines": lines}, events=[], name="${X}\n#")
+
+
+def with_own_code(folder):
+    """A scenario whose law is a file in `folder`."""
+    (folder / OWN_LAW).write_text("from gridflock.agents.laws.robust import Robust\n\nclass Mine(Robust):\n    pass\n")
+    return small(controller={"law": f"{OWN_LAW}:Mine"}, expect={})
+
+
+def deployed(out, scenario, target="hosts", url=None, clock="lockstep", speed=1):
+    deploy(load_scenario(scenario), None, target, out, Timing(clock, speed), url, None)
+    return out
+
+
+def role_environment(folder):
+    file = folder / "role.env"
+    return os.environ | dict(word.split("=", 1) for word in shlex.split(file.read_text() if file.exists() else ""))
+
+
+def unit_command(folder, results=None):
+    """What the role's systemd unit runs, with this machine's paths."""
+    unit = configparser.ConfigParser()
+    unit.read(folder / f"gridflock-{folder.name}.service")
+    service, home = unit["Service"], f"{HOME}/{folder.name}"
+    assert service["WorkingDirectory"] == home
+    assert service.get("EnvironmentFile") == (f"{home}/role.env" if (folder / "role.env").exists() else None)
+    return [{PROGRAM: GRIDFLOCK, RESULTS: str(results)}.get(word, word) for word in service["ExecStart"].split()]
+
+
+def broker_command(kind, folder):
+    if kind == "bundled":
+        return unit_command(folder)
+    program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
+    if not program:
+        pytest.skip("Mosquitto is not installed")
+    with (folder / "mosquitto.conf").open("a") as config:
+        config.write("user root\n")  # started as root, it would become a user who cannot read the folder
+    return [program, "-c", "mosquitto.conf"]
+
+
+@contextmanager
+def running(command, folder, **variables):
+    """A process in a role's folder and environment. Its output is the test's."""
+    process = subprocess.Popen(command, cwd=folder, env=role_environment(folder) | variables, stdin=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(30)
+        finally:
+            process.kill()
