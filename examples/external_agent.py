@@ -20,9 +20,16 @@ from urllib.parse import urlsplit
 import aiomqtt
 import msgpack
 
-folder = Path(sys.argv[1])
-settings = dict(word.split("=", 1) for word in shlex.split((folder / "role.env").read_text("utf-8")))
-config = json.loads((folder / "node.json").read_text("utf-8"))
+
+def read(name):
+    file = Path(sys.argv[1]) / name
+    return file.read_text("utf-8").strip() if file.exists() else None
+
+
+if len(sys.argv) != 2 or not read("node.json"):
+    sys.exit(__doc__)
+settings = dict(word.split("=", 1) for word in shlex.split(read("role.env")))
+config = json.loads(read("node.json"))
 me, start, parameters = config["node"]["id"], config["rest"]["start"], config["parameters"]
 if config["node"]["kind"] != "load" or "impedance" not in parameters:
     sys.exit("This example is for a load node under the law `robust`.")
@@ -75,9 +82,9 @@ async def serve():
     async with aiomqtt.Client(
         broker.hostname,
         broker.port,
-        username=settings["GRIDFLOCK_USERNAME"],
-        password=(folder / "password").read_text().strip(),
-        tls_context=ssl.create_default_context(cafile=folder / "ca.pem") if broker.scheme == "mqtts" else None,
+        username=settings.get("GRIDFLOCK_USERNAME"),
+        password=read("password"),
+        tls_context=ssl.create_default_context(cadata=read("ca.pem")) if broker.scheme == "mqtts" else None,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     ) as client:
         await client.subscribe([(name, 0) for name in (*links, topic("measure", me), topic("control"))])

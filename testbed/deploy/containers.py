@@ -1,5 +1,6 @@
 """How each role runs in the image, under Compose and Kubernetes alike."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import yaml
@@ -39,15 +40,18 @@ def containers(scenario: Scenario, plant_command: list[str]) -> dict[str, Contai
     """By the name of the service."""
     users = role_users(scenario)
 
+    def login(role: str) -> dict[str, str]:
+        return environment(replace(INSIDE, username=users[role], password="made later"))
+
     def client(role: str, command: list[str]) -> Container:
-        variables = environment(users[role], INSIDE) | {"GRIDFLOCK_HEALTH_FILE": _HEALTH_FILE}
+        variables = login(role) | {"GRIDFLOCK_HEALTH_FILE": _HEALTH_FILE}
         return Container(role, command, variables, _HEARD)
 
     watch = ["gridflock", "watch", "--host", ANY_ADDRESS, "--port", str(DASHBOARD_PORT), "--no-browser"]
     return {
         BROKER: Container(BROKER, ["mosquitto", "-c", CONFIG], {}, _LISTENS),
         PLANT: client(PLANT, plant_command),
-        DASHBOARD: Container(OPERATOR, watch, environment(OPERATOR, INSIDE), _ANSWERS),
+        DASHBOARD: Container(OPERATOR, watch, login(OPERATOR), _ANSWERS),
         **{role: client(role, ["gridflock", *AGENT_ARGUMENTS]) for role in own_agents(scenario)},
     }
 

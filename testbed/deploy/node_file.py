@@ -47,10 +47,6 @@ def read_node(path: Path) -> dict[str, Any]:
 
 def _with_references(config: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """A copy with `change` applied wherever a user's code can be named: in the law and in the cost."""
-
-    def visit(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: change(item) if key == "function" else item for key, item in value.items()}
-        return change(value) if isinstance(value, str) else value
-
-    return config | {"law": change(config["law"]), "node": config["node"] | {"cost": visit(config["node"]["cost"])}}
+    if isinstance(cost := config["node"]["cost"], dict):
+        cost = cost | {"function": change(cost["function"])}
+    return config | {"law": change(config["law"]), "node": config["node"] | {"cost": cost}}

@@ -13,6 +13,7 @@ from ...broker.access import OPERATOR, PLANT, access_rules, agent_user, new_pass
 from ...broker.endpoint import Endpoint
 from ...broker.mosquitto import mosquitto_files
 from ...broker.topics import Topics
+from ...core.files import read_text
 from ...core.options import Timing
 from ...core.scenario import Scenario
 from ..folder import save_scenario
@@ -58,27 +59,31 @@ def role_users(scenario: Scenario) -> dict[str, str]:
     return {PLANT: PLANT, OPERATOR: OPERATOR} | {agent_role(node): agent_user(node) for node in scenario.grid.names}
 
 
-def environment(role_user: str, broker: Endpoint, run: str = RUN) -> dict[str, str]:
+def environment(login: Endpoint, run: str = RUN) -> dict[str, str]:
     """The paths are relative to the role's folder."""
-    return {
-        "GRIDFLOCK_BROKER": broker.url,
+    variables = {
+        "GRIDFLOCK_BROKER": login.url,
         "GRIDFLOCK_RUN": run,
-        "GRIDFLOCK_USERNAME": role_user,
-        "GRIDFLOCK_PASSWORD_FILE": PASSWORD,
-        **({"GRIDFLOCK_CA_FILE": AUTHORITY} if broker.tls else {}),
-        **({"GRIDFLOCK_TOKEN_FILE": TOKEN} if role_user == OPERATOR else {}),
+        "GRIDFLOCK_USERNAME": login.username,
+        "GRIDFLOCK_PASSWORD_FILE": login.password and PASSWORD,
+        "GRIDFLOCK_CA_FILE": login.ca_file and AUTHORITY,
+        "GRIDFLOCK_TOKEN_FILE": TOKEN if login.username == OPERATOR else None,
     }
+    return {name: value for name, value in variables.items() if value}
 
 
-def login_files(login: Endpoint, run: str = RUN) -> Files:
-    lines = [f"{name}={quote(value)}\n" for name, value in environment(login.username or "", login, run).items()]
-    return {ENVIRONMENT: "".join(lines).encode(), PASSWORD: f"{login.password}\n".encode()}
+def _login_files(login: Endpoint, run: str = RUN) -> Files:
+    lines = [f"{name}={quote(value)}\n" for name, value in environment(login, run).items()]
+    return {ENVIRONMENT: "".join(lines).encode()} | (
+        {PASSWORD: f"{login.password}\n".encode()} if login.password else {}
+    )
 
 
 def write_external(parent: Path, prepared: Prepared, node: str, login: Endpoint, run: str) -> Path:
     """Write the folder from which the user starts an external node's agent, and return it."""
     folder, config = parent / agent_role(node), prepared.configs[prepared.scenario.grid.index[node]]
-    write_files(folder, login_files(login, run) | node_files(config), private=True)
+    authority = {AUTHORITY: read_text(Path(login.ca_file)).encode()} if login.ca_file else {}
+    write_files(folder, _login_files(login, run) | node_files(config) | authority, private=True)
     return folder
 
 
@@ -93,10 +98,10 @@ def role_folders(
 ) -> dict[str, Files]:
     """Each role's files. Secrets are new, but for those in `kept`: passwords by role, and the token."""
     scenario, kept = prepared.scenario, kept or {}
-    users = role_users(scenario)
+    users, broker = role_users(scenario), replace(broker, ca_file=AUTHORITY if broker.tls else None)
     passwords = {user: kept.get(role) or new_password() for role, user in users.items()}
     folders = {
-        role: login_files(replace(broker, username=user, password=passwords[user])) for role, user in users.items()
+        role: _login_files(replace(broker, username=user, password=passwords[user])) for role, user in users.items()
     }
     folders[PLANT] |= scenario_files(scenario)
     folders[OPERATOR][TOKEN] = f"{kept.get(TOKEN) or new_password()}\n".encode()
