@@ -46,9 +46,10 @@ class Case:
     buses: dict[str, Bus] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     lines: list[dict[str, Any]] = field(default_factory=list)  # with the keys of a grid file
+    aliases: dict[str, str] = field(default_factory=dict)  # buses that were merged into another
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str, names: Collection[object]) -> None:
         """Record what was assumed or left out, if it concerns anything."""
-        if names:
+        if len(names):
             self.notes.append(f"{text}: {listing(dict.fromkeys(names))}.")

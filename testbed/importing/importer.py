@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +33,20 @@ def import_case(
     *,
     island: bool = False,
     part: str | None = None,
+    costs: bool = True,
     frequency: float | None = None,
 ) -> Imported:
     """`der` holds texts such as `18:0.5`. The other arguments are the flags of `gridflock import`."""
     case = _read(str(source))
     case.frequency = frequency or case.frequency
+    for unit in () if costs else case.units:
+        unit.polynomial = unit.points = None
     _bound_units(case)
     _add_inverters(case, der)
     if island:
         case.note("Islanded: left out the slack units, at buses", [unit.bus for unit in case.units if unit.slack])
         case.units = [unit for unit in case.units if not unit.slack]
-    _keep_one_part(case, str(source), part)
+    _keep_one_part(case, str(source), part and case.aliases.get(part, part))
     _cover_demand(case)
     grid = assemble(case)
     validate(Grid, document.adopt(grid, str(source)))
@@ -53,7 +57,16 @@ def _read(source: str) -> Case:
     path = Path(source)
     if path.suffix.lower() in (".m", ".mat"):
         return read_matpower(path)
-    raise InputError(f"{source}: this kind of file is not known. Give a MATPOWER .m or .mat file.")
+    if path.suffix.lower() != ".json" and not source.startswith("pandapower:"):
+        raise InputError(
+            f"{source}: this kind of case is not known. Give a MATPOWER .m or .mat file, a pandapower .json file, "
+            "or pandapower:NAME."
+        )
+    if not find_spec("pandapower"):
+        raise InputError(f"{source}: this needs pandapower. Install it with: pip install 'pandapower>=3'")
+    from .panda_networks import read_pandapower
+
+    return read_pandapower(source)
 
 
 def _bound_units(case: Case) -> None:
@@ -85,6 +98,7 @@ def _add_inverters(case: Case, requests: Sequence[str]) -> None:
             numbers = []
         if len(numbers) not in (1, 2) or numbers[0] <= 0:
             raise InputError(f"--der {text}: expected BUS:MW or BUS:MW:PRICE with MW above 0, such as 18:0.5.")
+        bus = case.aliases.get(bus, bus)
         if bus not in case.buses:
             raise InputError(f"--der {text}: the case has no bus {bus} in service. Choose from: {listing(case.buses)}.")
         capacity = numbers[0] / case.base_mva
@@ -122,15 +136,20 @@ def _keep_one_part(case: Case, source: str, chosen: str | None) -> None:
 
 
 def _cover_demand(case: Case) -> None:
-    """A power flow ignores the slack's limit, so many cases carry a token one that their own demand exceeds."""
+    """A power flow ignores the slack's limits, so many cases carry token ones that their own demand breaks."""
     demand = sum(bus.demand.real + bus.shunt.real for bus in case.buses.values())
-    capacity = sum(unit.p_max for unit in case.units)
-    slack = next((unit for unit in case.units if unit.slack), None)
-    if slack and capacity < demand:
-        before, base = slack.p_max, case.base_mva
-        slack.p_max += RESERVE * demand - capacity
-        case.notes.append(
-            f"Demand is {demand * base:.4g} MW and capacity only {capacity * base:.4g} MW. A power flow ignores the "
-            f"slack's limit, so p_max at bus {slack.bus} was raised from {before * base:.4g} to "
-            f"{slack.p_max * base:.4g} MW."
-        )
+    least, most = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
+    slack, base = next((unit for unit in case.units if unit.slack), None), case.base_mva
+    if slack is None or least <= demand <= most:
+        return
+    before = f"{slack.p_min * base:.4g} to {slack.p_max * base:.4g} MW"
+    spare = (RESERVE - 1) * abs(demand)
+    if demand > most:
+        slack.p_max += demand - most + spare
+    else:
+        slack.p_min -= least - demand + spare
+    case.notes.append(
+        f"Demand is {demand * base:.4g} MW, and the units can give {least * base:.4g} to {most * base:.4g} MW. "
+        f"A power flow ignores the slack's limits, so those at bus {slack.bus} were widened from {before} "
+        f"to {slack.p_min * base:.4g} to {slack.p_max * base:.4g} MW."
+    )

@@ -55,7 +55,7 @@ class _Translator:
 
     def _error(self, table: str, row: int, message: str) -> InputError:
         lines = self._tables.row_lines.get(table)
-        return InputError(f"{self._path}{f':{lines[row]}' if lines else ''}: {table}, row {row + 1}: {message}")
+        return InputError(f"{self._path}{f', line {lines[row]}' if lines else ''}: {table}, row {row + 1}: {message}")
 
     def _rows(self, table: str, columns: int = 0) -> list[list[float]]:
         values = self._tables.values.get(table)

@@ -62,7 +62,7 @@ def read_m_file(path: Path) -> Tables:
     try:
         script.follow(statements(read_text(path)))
     except Unreadable as error:
-        raise InputError(f"{path}:{error.line}: {error}") from None
+        raise InputError(f"{path}, line {error.line}: {error}") from None
     return script.result()
 
 

@@ -1,0 +1,50 @@
+"""Made-up radial feeders of any size, for tests of scale."""
+
+import random
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.grid import MAX_NODES
+from .assembling import assemble
+from .case import Bus, Case, Unit
+
+INVERTER_EVERY = 10
+MEAN_DEMAND = 0.01  # p.u. on 10 MVA
+CONTINUES = 0.5  # the chance that a node extends the newest lateral, and does not start another
+DROP = 0.08  # along the longest path, if the generator alone fed everything
+
+
+def synthetic_feeder(nodes: int, seed: int = 1) -> dict[str, Any]:
+    """The data of a grid file: a random tree with a generator at its root, and an inverter at every tenth node."""
+    if not 2 <= nodes <= MAX_NODES:
+        raise InputError(f"a feeder of {nodes} nodes cannot be made. Choose 2 to {MAX_NODES:,}.")
+    draw = random.Random(seed).random  # the one method whose sequence Python keeps across versions
+
+    def between(low: float, high: float) -> float:
+        return round(low + (high - low) * draw(), 3)
+
+    case = Case(f"synthetic{nodes}", f"gridflock synthesize {nodes} --seed {seed}", 10.0, buses={"1": Bus()})
+    parents, depths, carried = [0], [0], [0.0]
+    for node in range(1, nodes):
+        parents.append(node - 1 if draw() < CONTINUES else int(draw() * node))
+        depths.append(depths[parents[-1]] + 1)
+        carried.append(demand := MEAN_DEMAND * between(0.5, 1.5))
+        case.buses[str(node + 1)] = Bus(complex(demand, demand * between(0.2, 0.4)))
+    for node in range(nodes - 1, 0, -1):
+        carried[parents[node]] += carried[node]
+    longest = max(*depths, 10)
+    for node in range(1, nodes):
+        # Conductors are sized for what lies behind them, so voltages do not depend on the feeder's size.
+        x = DROP / longest / max(carried[node], 5 * MEAN_DEMAND) * between(0.5, 1.5)
+        r, x = (float(f"{value:.4g}") for value in (x * between(0.4, 0.8), x))
+        case.lines.append({"from": str(parents[node] + 1), "to": str(node + 1), "r": r, "x": x})
+
+    def add_unit(node: int, kind: str, size: float) -> None:
+        price = 200 * between(0.95, 1.05)  # about 20 a MWh with no load, and three times that at full load
+        unit = Unit(str(node), 0.0, size, kind, rating=1.25 * size, polynomial=[0.0, price, round(200 / size, 6)])
+        case.units.append(unit)
+
+    for node in range(INVERTER_EVERY, nodes + 1, INVERTER_EVERY):
+        add_unit(node, "inverter", INVERTER_EVERY * MEAN_DEMAND * between(1.2, 1.8))
+    add_unit(1, "generator", round(min(carried[0], 0.2) * 1.5 + 0.1 * carried[0], 4))
+    return assemble(case)

@@ -1,0 +1,45 @@
+"""Writing the files that users go on to edit."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...core import document
+from ...core.errors import InputError
+from ...core.files import write_text
+
+
+def grid_text(grid: Mapping[str, Any], notes: Iterable[str] = ()) -> str:
+    """One node or line to a line, under the notes as comments."""
+    rows = [f"# {row}\n" for note in notes for row in textwrap.wrap(note, 118, subsequent_indent="  ")]
+    for key, value in grid.items():
+        if isinstance(value, list):
+            rows += [f"{key}:\n", *(f"  - {flow(item)}\n" for item in value)]
+        else:
+            rows.append(f"{key}: {flow(value)}\n")
+    return "".join(rows)
+
+
+def flow(value: Any) -> str:
+    """A value as YAML on one line."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(flow, value))}]"
+    if isinstance(value, float):  # YAML 1.1 needs the point in 1.0e-05
+        text = repr(value).removesuffix(".0")
+        return text.replace("e", ".0e") if "." not in text else text
+    if isinstance(value, int) or value in ("load", "generator", "inverter"):
+        return str(value)
+    return document.dump({"k": [value]}).strip()[4:-1]
+
+
+def save(path: Path, text: str, *, force: bool) -> None:
+    try:
+        if path.exists() and not (force and path.is_file()):
+            raise InputError(f"{path}: this exists already. Choose another name, or replace a file with --force.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_text(path, text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the file ({error.strerror}). Choose another place.") from None
