@@ -13,7 +13,7 @@ from ..core.messages import HELLO, VERSION, Measurement, Message, envelope
 from ..core.plugins import describe
 from .law import Law
 from .links import Incoming
-from .node import LocalNode, Start
+from .node import LineEnd, LocalNode, Start
 from .registry import find_law
 
 Outgoing = list[tuple[str, Message]]  # neighbour, message
@@ -51,7 +51,24 @@ class Agent:
         config = self._config
         law = find_law(config["law"])(LocalNode.from_config(config["node"]), config["parameters"], config["tick"])
         law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
+        self._status: Message | None = None
+        if "status" in self._measured:
+            self._note_status(law.node)
         return law
+
+    def _note_status(self, node: LocalNode) -> None:
+        """Show the law its unit's available power and its own breakers, as the node senses them."""
+        self._status = self._measured.get("status")
+        usual = self._config["node"]
+        status = self._status or usual
+        node.p_min, node.p_max = status["p_min"], status["p_max"]
+        node.admittance = complex(*usual["admittance"])
+        for position, (neighbour, *entries) in enumerate(usual["lines"]):
+            line = LineEnd(neighbour, *(complex(*pair) for pair in entries))
+            if position in status.get("open", ()):
+                node.admittance -= line.own
+                line = LineEnd(neighbour, 0j, 0j, 0j)
+            node.lines[position] = line
 
     def _assume_neighbours(self) -> None:
         self.inbox = {name: self.law.assume(name) | {"tick": self._since - 1} for name in self.incoming}
@@ -111,6 +128,8 @@ class Agent:
         if self._joined:
             self._fill_inbox(tick)
             law = self.law
+            if self._measured.get("status") != self._status:
+                self._note_status(law.node)
             law.step(self._measured, self.inbox)
             total = law.p_gen + law.setpoint + (law.price or 0.0)
             for name, injector in self._outgoing.items():

@@ -104,6 +104,10 @@ class AgentProcess:
     def _is_sound(self, message: Message) -> bool:
         if "taken" not in message:
             return "omega" not in message
+        if "status" in message:
+            status = message["status"]
+            if not has_numbers(status, ("p_min", "p_max")) or type(status.get("open")) is not list:
+                return False
         return has_numbers(message, READINGS) and (
             self._lines is None or is_table(message.get("flows"), self._lines, 2)
         )

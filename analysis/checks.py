@@ -52,6 +52,8 @@ class Monitor:
         self._price_floor = max(0.01 * abs(price), 1e-12)  # a spread is relative, and a price can pass through zero
         self._low, self._high = np.array([node.voltage_limits for node in nodes]).T
         self._is_unit = np.array([node.is_unit for node in nodes])
+        self._holding = np.array([node.holds_voltage for node in nodes])
+        self._floating = ~self._holding
         self._ratings = np.array([node.rating or math.inf for node in nodes])
         self._loading = np.zeros(len(nodes))
         self._extremes = np.array([np.full(len(nodes), math.inf), np.zeros(len(nodes))])  # of each node's voltage
@@ -73,6 +75,7 @@ class Monitor:
         if groups is not self._groups or len(self._rows) == self._size:
             self._reduce()
             self._groups = groups
+            self._holding = simulation.plant.machines.generator | simulation.plant.machines.inverter
         self._rows.append((simulation.plant.rate, simulation.plant.state, simulation.prices.copy()))
 
     def sample(self, simulation: Simulation, q: Floats) -> None:
@@ -86,10 +89,10 @@ class Monitor:
             return
         rates, states, prices = (np.array(column) for column in zip(*self._rows, strict=True))
         voltage = states[:, 1::2]
-        # Only a live agent can answer for its unit's voltage.
+        # Only a live agent, and a unit in service, can answer for a voltage.
         controlled = np.zeros_like(self._is_unit)
         controlled[[node for group in self._groups for node in group]] = True
-        excess = np.maximum(np.maximum(self._low - voltage, voltage - self._high), 0.0) * (controlled & self._is_unit)
+        excess = np.maximum(np.maximum(self._low - voltage, voltage - self._high), 0.0) * (controlled & self._holding)
         tables = np.array([np.abs(rates[:, ::2]), self._spreads(prices), excess, -voltage])
         block = _Block(self._next, tables.max(axis=2), tables.argmax(axis=2))
         self._next, self._rows = self._next + len(self._rows), []
@@ -174,7 +177,7 @@ class Monitor:
         return checks
 
     def _warnings(self) -> list[str]:
-        names, (lowest, highest), loads = self._scenario.grid.names, self._extremes, ~self._is_unit
+        names, (lowest, highest), loads = self._scenario.grid.names, self._extremes, self._floating
         flags = (
             ("Low voltage at load nodes", loads & (lowest < self._low - 1e-3), lowest, 1, "{:.3f} p.u."),
             ("High voltage at load nodes", loads & (highest > self._high + 1e-3), highest, -1, "{:.3f} p.u."),

@@ -2,15 +2,39 @@
 
 from collections.abc import Callable
 
-from .graph import Edge
+from .graph import Edge, adjacency
 from .grid import Grid
+
+HUB_SPACING = 8
 
 
 def _ring(grid: Grid) -> list[Edge]:
     return list(zip(grid.names, [*grid.names[1:], grid.names[0]], strict=True))
 
 
-GRAPHS: dict[str, Callable[[Grid], list[Edge]]] = {"lines": lambda grid: grid.edges, "ring": _ring}
+def _shortcuts(grid: Grid) -> list[Edge]:
+    """The lines, and long links among hubs that are spread along them.
+
+    Hub k talks to hubs 2k and 2k + 1 (a de Bruijn graph), so distances grow with the logarithm of the grid's size,
+    and no node gets more than four further neighbours.
+    """
+    neighbours = adjacency(grid.names, grid.edges)
+    order: dict[str, None] = {}
+    frontier = [grid.names[0]]
+    while frontier:
+        if (name := frontier.pop()) not in order:
+            order[name] = None
+            frontier += neighbours[name]
+    hubs = list(order)[HUB_SPACING // 2 :: HUB_SPACING]
+    pairs = [(hub, hubs[(2 * k + step) % len(hubs)]) for k, hub in enumerate(hubs) for step in (0, 1)]
+    return grid.edges + [(a, b) for a, b in pairs if a != b]
+
+
+GRAPHS: dict[str, Callable[[Grid], list[Edge]]] = {
+    "lines": lambda grid: grid.edges,
+    "ring": _ring,
+    "shortcuts": _shortcuts,
+}
 
 
 def links_of(communication: str | list[list[str]], grid: Grid) -> list[Edge]:

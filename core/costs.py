@@ -1,11 +1,16 @@
 """A unit's cost of generation, C(p), in plain Python for agents and plant alike."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from . import plugins
 
 
 class Cost(ABC):
     """Strictly convex between the unit's limits."""
+
+    precision = 1e-13  # of `solve`
 
     @abstractmethod
     def value(self, p: float) -> float: ...
@@ -28,7 +33,7 @@ class Cost(ABC):
             low, high = (low, p) if excess > 0 else (p, high)
             gain = self.curvature(p) + slope
             newton = p - excess / gain if gain > 0 else (low + high) / 2
-            if abs(newton - p) <= 1e-13 * (1 + abs(p)):
+            if abs(newton - p) <= self.precision * (1 + abs(p)):
                 return newton
             p = newton if low < newton < high else (low + high) / 2
         return p
@@ -77,5 +82,45 @@ def _horner(coefficients: list[float], p: float) -> float:
     return total
 
 
-def make_cost(coefficients: Sequence[float]) -> Cost:
-    return Quadratic(*coefficients) if len(coefficients) == 3 else Polynomial(coefficients)
+class Function(Cost):
+    """A user's function of p. It is differentiated numerically, and called only between the limits."""
+
+    precision = 1e-10
+
+    def __init__(self, function: str, low: float, high: float) -> None:
+        self._function = plugins.load(function)
+        self._low, self._high = low, high
+        self._step = 1e-4 * (high - low)
+
+    def _parabola(self, p: float) -> tuple[float, float, float]:
+        """Value, slope and curvature at p, of the parabola through three points as near to it as the limits allow."""
+        step = self._step
+        centre = min(max(p, self._low + step), self._high - step)
+        points = max(centre - step, self._low), centre, min(centre + step, self._high)
+        below, value, above = (float(self._function(point)) for point in points)
+        slope, curvature, offset = (above - below) / (2 * step), (above - 2 * value + below) / step**2, p - centre
+        return value + offset * (slope + offset * curvature / 2), slope + offset * curvature, curvature
+
+    def value(self, p: float) -> float:
+        return self._parabola(p)[0]
+
+    def marginal(self, p: float) -> float:
+        return self._parabola(p)[1]
+
+    def curvature(self, p: float) -> float:
+        return self._parabola(p)[2]
+
+
+def make_cost(config: Sequence[float] | Mapping[str, Any]) -> Cost:
+    """From a polynomial's coefficients, lowest power first, or from the arguments of `Function`."""
+    if isinstance(config, Mapping):
+        return Function(**config)
+    return Quadratic(*config) if len(config) == 3 else Polynomial(config)
+
+
+def flat_spot(cost: Cost, low: float, high: float) -> float | None:
+    """A p between the limits at which the cost does not curve upwards, if a scan finds one."""
+    scan = [low + (high - low) * k / 200 for k in range(201)]
+    # Below this a numerical curvature is rounding noise.
+    noise = 1e-6 * max(abs(cost.value(p)) for p in scan) / (high - low) ** 2 if isinstance(cost, Function) else 0.0
+    return next((p for p in scan if not noise < cost.curvature(p) < float("inf")), None)

@@ -1,6 +1,8 @@
 """What can happen during a run, as a scenario's `events` describe it."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,11 +10,13 @@ from pydantic import Field, model_validator
 from . import units
 from .document import adopt
 from .errors import InputError, Problem
-from .schema import Fraction, Model, NodeId, NonNegative, Number, Pair, Period, Seconds, validate
+from .profiles import MAX_POINTS
+from .schema import Fraction, Model, NodeId, NonNegative, Number, Pair, Period, Ratio, Seconds, validate
 
 Delay = Annotated[Seconds, Field(le=600)]
 Sensor = Literal["omega", "voltage", "loss_share", "p_load", "q"]
-FAULT_KINDS = ("link", "partition", "crash", "measurement", "setpoint")
+FAULT_KINDS = ("link", "partition", "crash", "measurement", "setpoint", "trip", "island")
+GRID_KINDS = ("load", "profile", "available", "trip", "island")
 Mention = tuple[str, tuple[str | int, ...]]
 
 
@@ -60,15 +64,64 @@ class MeasurementFault(SetpointFault):
 
 
 class LoadChange(Model):
-    node: NodeId
+    node: NodeId | None = Field(None, description="left out: every node, with `by`")
     p: Number = 0.0
     q: Number = 0.0
+    by: Ratio = Field(0.0, description="a share of the starting demand, active and reactive")
+    over: Seconds = Field(0.0, description="the length of a ramp")
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.node is None and (self.p or self.q or not self.by):
+            raise Problem("the change has no node. Add one, or scale every node with, say, `by: 5%`.", "node")
+        return self
+
+
+class Profile(Model):
+    """A time series that starts with the event, is linear between its points, and holds its last value."""
+
+    node: NodeId
+    of: Literal["demand", "reactive", "solar"] = "demand"
+    file: str | None = Field(None, description="a CSV file, relative to the scenario, with time in its first column")
+    column: str | None = Field(None, description="the heading of the values, if the file has several")
+    scale: Number = 1.0
+    unit: Literal["W", "kW", "MW", "var", "kvar", "Mvar"] | None = Field(None, description="left out: p.u.")
+    points: Annotated[list[tuple[Seconds, Number]], Field(max_length=MAX_POINTS)] = []
+
+    @model_validator(mode="after")
+    def _has_points(self) -> Self:
+        if not self.points or self.file:
+            raise Problem("a profile needs `points: [[time, value], ...]` or, in a scenario, a `file`. Give one.")
+        for position, (before, after) in enumerate(pairwise(self.points), 1):
+            if after[0] <= before[0]:
+                raise Problem("this time is not after the one before. Sort the points.", "points", position)
+        return self
+
+
+class Availability(Model):
+    node: NodeId
+    p_max: NonNegative
+
+
+class Trip(Model):
+    line: Pair | None = Field(None, description="every line between these two nodes")
+    unit: NodeId | None = None
+
+    @model_validator(mode="after")
+    def _one_thing(self) -> Self:
+        if (self.line is None) == (self.unit is None):
+            raise Problem("a trip takes one of `line` and `unit`. Write {line: [1, 2]} or {unit: 5}.")
+        return self
 
 
 class Event(Model):
     at: Seconds = 0.0
     until: Seconds | None = Field(None, description="when the event is undone; left out: never")
     load: LoadChange | None = None
+    profile: Profile | None = None
+    available: Availability | None = None
+    trip: Trip | None = None
+    island: Annotated[list[NodeId], Field(min_length=1)] | None = None
     link: LinkFault | None = None
     partition: Annotated[list[Annotated[list[NodeId], Field(min_length=1)]], Field(min_length=1)] | None = None
     crash: NodeId | None = None
@@ -85,8 +138,15 @@ class Event(Model):
         return self
 
     @property
+    def moves_for(self) -> float:
+        """For how long after `at` it goes on changing."""
+        return self.profile.points[-1][0] if self.profile else self.load.over if self.load else 0.0
+
+    @cached_property
     def kind(self) -> str:
-        return next(key for key, value in self if key not in ("at", "until") and value is not None)
+        return next(
+            key for key in type(self).model_fields if key not in ("at", "until") and getattr(self, key) is not None
+        )
 
     def mentions(self) -> Iterator[Mention]:
         """Each node that the event names, with its place in the event."""
@@ -94,8 +154,10 @@ class Event(Model):
 
 
 def _mentions(value: object, path: tuple[str | int, ...]) -> Iterator[Mention]:
-    # Node ids are the only text in an event.
-    if isinstance(value, str):
+    # Outside a profile, node ids are the only text in an event.
+    if isinstance(value, Profile):
+        yield value.node, (*path, "node")
+    elif isinstance(value, str):
         yield value, path
     elif isinstance(value, list):
         for position, item in enumerate(value):

@@ -7,15 +7,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .costs import Cost, make_cost
+from .costs import Cost, flat_spot, make_cost
 from .errors import Problem, listing
 from .graph import Edge, components, name_parts
 from .schema import FORMAT, Format, Model, NodeId, NonNegative, Number, Period, Positive
 
 MAX_NODES = 100_000
 
-_UNIT_KEYS = ("inertia", "p_max", "cost")
-_REQUIRED = {"generator": (*_UNIT_KEYS, "x_d", "x_d_transient", "tau_u"), "inverter": _UNIT_KEYS, "load": ()}
+_UNIT_KEYS = ("p_max", "cost")
+_REQUIRED = {
+    "generator": (*_UNIT_KEYS, "inertia", "x_d", "x_d_transient", "tau_u"),
+    "inverter": (*_UNIT_KEYS, "inertia"),
+    "flexible": (*_UNIT_KEYS, "q_min", "q_max"),
+    "load": (),
+}
+NOT_CONVEX = "the cost is not strictly convex at p = {:g}. Add a quadratic term, or narrow p_min and p_max."
 
 
 class CostSpec(Model):
@@ -23,23 +29,32 @@ class CostSpec(Model):
     quadratic: Number | None = Field(None, description="C(p) = quadratic p² + linear p + constant")
     linear: Number = 0.0
     constant: Number = 0.0
+    polynomial: Annotated[list[Number], Field(min_length=3, max_length=20)] | None = Field(
+        None, description="coefficients, lowest power first"
+    )
+    function: str | None = Field(None, description="file.py:name or module:name of a function of p; its code is run")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.weight is None) == (self.quadratic is None):
-            raise Problem("a cost needs one of `weight` and `quadratic`. Write, say, {quadratic: 0.5, linear: 0.1}.")
+        forms = [key for key in ("weight", "quadratic", "polynomial", "function") if getattr(self, key) is not None]
+        if not forms and self.linear:
+            raise Problem("a linear cost is not strictly convex. Add a small `quadratic` term.", "linear")
+        if len(forms) != 1 or ((self.polynomial or self.function) and (self.linear or self.constant)):
+            raise Problem("a cost takes one of `weight`, `quadratic`, `polynomial` and `function`. Give exactly one.")
         if self.quadratic is not None and self.quadratic <= 0:
             raise Problem("the cost is not strictly convex. Use a value above 0.", "quadratic")
         return self
 
     @property
     def terms(self) -> list[float]:
-        return [self.constant, self.linear, 0.5 / self.weight if self.weight else self.quadratic or 0.0]
+        """The coefficients of any form but `function`."""
+        square = 0.5 / self.weight if self.weight else self.quadratic or 0.0
+        return self.polynomial or [self.constant, self.linear, square]
 
 
 class Node(Model):
     id: NodeId
-    kind: Literal["generator", "inverter", "load"]
+    kind: Literal["generator", "inverter", "flexible", "load"]
     damping: NonNegative = Field(0.0, description="A, in p.u. per rad/s")
     inertia: Positive | None = Field(None, description="M, in p.u. per rad/s²")
     x_d: Positive | None = None
@@ -48,6 +63,8 @@ class Node(Model):
     cost: CostSpec | None = None
     p_min: Number = 0.0
     p_max: Number | None = None
+    q_min: Number | None = Field(None, description="a flexible node's least reactive generation")
+    q_max: Number | None = None
     rating: Positive | None = Field(None, description="apparent power above which reports flag the unit")
     u_min: Positive | None = None
     u_max: Positive | None = None
@@ -62,7 +79,7 @@ class Node(Model):
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         required = _REQUIRED[self.kind]
-        for key in _REQUIRED["generator"]:
+        for key in (*_REQUIRED["generator"], "q_min", "q_max"):
             if key in required and getattr(self, key) is None:
                 raise Problem(f"a node of kind {self.kind} needs this key. Add it.", key)
             if key not in required and getattr(self, key) is not None:
@@ -73,6 +90,13 @@ class Node(Model):
             raise Problem("x_d must be above x_d_transient. Check that they are not swapped.", "x_d")
         if self.p_min > self.power_limits[1]:
             raise Problem("p_min is above p_max. Check that they are not swapped.", "p_min")
+        if self.reactive_limits[0] > self.reactive_limits[1]:
+            raise Problem("q_min is above q_max. Check that they are not swapped.", "q_min")
+        if self.cost and self.cost.function and self.p_min == self.p_max:
+            raise Problem("a cost function needs a range of power. Put p_max above p_min.", "p_max")
+        polynomial = self.cost_curve if self.cost and self.cost.polynomial else None
+        if polynomial and (p := flat_spot(polynomial, *self.power_limits)) is not None:
+            raise Problem(NOT_CONVEX.format(p), "cost")
         low, high = self.voltage_limits
         if low > high:
             raise Problem(f"the lower limit {low:g} is above the upper limit {high:g}. Correct one.", "u_min")
@@ -88,6 +112,19 @@ class Node(Model):
         return self.kind != "load"
 
     @property
+    def holds_voltage(self) -> bool:
+        return self.kind in ("generator", "inverter")
+
+    @property
+    def reactive_limits(self) -> tuple[float, float]:
+        return self.q_min or 0.0, self.q_max or 0.0
+
+    @property
+    def q_start(self) -> float:
+        """A flexible node's reactive generation at the start."""
+        return min(max(0.0, self.reactive_limits[0]), self.reactive_limits[1])
+
+    @property
     def reactance(self) -> float:
         """ΔX = X_d − X'_d."""
         return (self.x_d or 0.0) - (self.x_d_transient or 0.0)
@@ -98,13 +135,20 @@ class Node(Model):
 
     @property
     def voltage_limits(self) -> tuple[float, float]:
-        """A unit keeps within 2% of its start unless told otherwise. Outside 5%, a load's voltage is flagged."""
-        centre, band = (self.u_start, 0.02) if self.is_unit else (1.0, 0.05)
+        """Unless told otherwise, 2% around the start where the voltage is held, and elsewhere 5% around 1."""
+        centre, band = (self.u_start, 0.02) if self.holds_voltage else (1.0, 0.05)
         return self.u_min or centre * (1 - band), self.u_max or centre * (1 + band)
+
+    @property
+    def cost_config(self) -> list[float] | dict[str, str | float] | None:
+        """What `make_cost` takes, as plain data."""
+        if self.cost and self.cost.function:
+            return {"function": self.cost.function, "low": self.p_min, "high": self.power_limits[1]}
+        return self.cost.terms if self.cost else None
 
     @cached_property
     def cost_curve(self) -> Cost | None:
-        return make_cost(self.cost.terms) if self.cost else None
+        return make_cost(config) if (config := self.cost_config) else None
 
 
 class Line(Model):
@@ -156,8 +200,12 @@ class Grid(Model):
             self.require(line.end, "lines", position, "to")
         parts = components(self.names, self.edges)
         for part in parts:
-            if not any(self.node(name).is_unit for name in part):
-                raise Problem(f"the island {name_parts([part])} has no unit. Add a unit or a line to it.", "lines")
+            if not any(self.node(name).holds_voltage for name in part):
+                raise Problem(
+                    f"the island {name_parts([part])} has no unit that holds a voltage. "
+                    "Add a generator, an inverter or a line to it.",
+                    "lines",
+                )
         if len(parts) > 1:
             raise Problem(f"the grid falls into parts: {name_parts(parts)}. Join them, or keep one.", "lines")
         return self

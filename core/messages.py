@@ -27,6 +27,7 @@ class Measurement(TypedDict):
     p_gen: float  # the generation in force
     setpoint: float  # the voltage setpoint in force: U_f at a generator, U at an inverter
     flows: NotRequired[list[list[float]]]  # [p, q] into each of the node's lines
+    status: NotRequired[dict[str, Any]]  # `p_min`, `p_max` and the positions of `open` lines, while any is unusual
 
 
 READINGS = ("omega", "voltage", "loss_share", "p_load", "q", "p_gen", "setpoint")

@@ -114,6 +114,13 @@ class Scenario(Model):
             members = [name for group in event.partition for name in group]
             if len(members) != len(set(members)):
                 raise Problem("a node is listed twice. Put each in one group.", *path, "partition")
+        unit = event.available.node if event.available else event.trip.unit if event.trip else None
+        if unit and not self.grid.node(unit).is_unit:
+            raise Problem(f"node {unit} is a load, not a unit. Change its demand with `load`.", *path, event.kind)
+        if event.trip and event.trip.line and not any({*edge} == {*event.trip.line} for edge in self.grid.edges):
+            a, b = event.trip.line
+            known = listing(adjacency(self.grid.names, self.grid.edges)[a])
+            raise Problem(f"there is no line from {a} to {b}. Node {a} has lines to: {known}.", *path, "trip", "line")
         if event.crash in self.external:
             raise Problem("an external agent is not ours to crash. Cut its links instead.", *path, "crash")
 

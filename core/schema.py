@@ -44,12 +44,25 @@ def _known_format(version: int) -> int:
     return version
 
 
+def _signed_share(value: object) -> float:
+    share = units.ratio(value)
+    if abs(share) > 1 and "%" not in str(value):
+        raise ValueError(f"{value} could be a factor or a percentage. Write {share:g}% or {100 * share:g}%.")
+    return share
+
+
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 Number = Annotated[float, BeforeValidator(units.number), _NUMBER_OR_TEXT]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Seconds = Annotated[float, BeforeValidator(units.seconds), _NUMBER_OR_TEXT]
 Period = Annotated[Seconds, Field(gt=0)]
+Ratio = Annotated[
+    float,
+    BeforeValidator(_signed_share),
+    PlainSerializer(lambda share: share if abs(share) <= 1 else f"{100 * share:.15g}%"),
+    _NUMBER_OR_TEXT,
+]
 Fraction = Annotated[float, BeforeValidator(units.fraction), _NUMBER_OR_TEXT]
 Frequency = Annotated[
     float,
@@ -99,6 +112,7 @@ _REMEDIES = {
     "missing": "this key is required. Add it.",
     "model_type": "expected keys and values here. Write {{key: value}}.",
     "dict_type": "expected keys and values here. Write {{key: value}}.",
+    "tuple_type": "expected a pair here. Write [time, value].",
     "list_type": "expected a list here. Write [a, b], or one `- item` a line.",
     "greater_than": "{input} is too small. Use a value above {gt}.",
     "greater_than_equal": "{input} is too small. Use {ge} or more.",

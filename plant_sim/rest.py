@@ -39,7 +39,8 @@ class Rest:
         power, loss_share = network.power_and_losses(state)
         voltage = state[1::2]
         excitation = voltage + np.array([node.reactance for node in grid.nodes]) * power.imag / voltage
-        setpoint = excitation * np.array([node.is_unit for node in grid.nodes])
+        q_gen = (power.imag + [node.q_load for node in grid.nodes]) * [node.kind == "flexible" for node in grid.nodes]
+        setpoint = np.where([node.holds_voltage for node in grid.nodes], excitation, q_gen + 0.0)
         return cls(state[::2], voltage, p_gen, setpoint, price, power.imag, loss_share)
 
 
@@ -103,8 +104,8 @@ class _Solver:
         self._grid, self._network = grid, network
         self.dispatch = Dispatch(grid)
         self.inverter = np.array([node.kind == "inverter" for node in grid.nodes])
-        self._load = np.array([node.kind == "load" for node in grid.nodes])
-        self._demand = np.array([(node.p_load, node.q_load) for node in grid.nodes]).ravel()
+        self._load = np.array([not node.holds_voltage for node in grid.nodes])
+        self._demand = np.array([(node.p_load, node.q_load - node.q_start) for node in grid.nodes]).ravel()
         self._low, self._high = np.array([node.voltage_limits for node in grid.nodes]).T
         self._scale = np.maximum(np.abs(network.diagonal), 1e-9)
         self.worst = grid.names[0]

@@ -3,10 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from ..broker.faults import NEVER, Faults, Timetable
 from ..core.events import FAULT_KINDS, Event, FaultSpec
+from ..core.graph import components
+from ..core.grid import Grid
 from ..core.scenario import Scenario
 from ..core.units import ticks, time_of
 
@@ -18,6 +21,7 @@ class Span:
     start: int
     end: int  # the first tick without it
     event: Event
+    steady: int = 0  # the tick at which a ramp or a profile has run its course
 
     def covers(self, tick: int) -> bool:
         return self.start <= tick < self.end
@@ -29,6 +33,7 @@ class Schedule:
         self._all: list[Span] = []
         self.spans: dict[str, list[Span]] = defaultdict(list)  # by kind of event
         self.edges: dict[int, list[Span]] = defaultdict(list)  # by the ticks at which they start and end
+        self._islands: list[tuple[Span, dict[str, int]]] | None = None
         self._steady = _timetable(scenario.network, [])
         for event in scenario.events:
             self.add(event)
@@ -36,11 +41,12 @@ class Schedule:
     def add(self, event: Event) -> None:
         start = ticks(event.at, self._scenario.tick)
         end = NEVER if event.until is None else max(start + 1, ticks(event.until, self._scenario.tick))
-        span = Span(start, end, event)
+        span = Span(start, end, event, min(end, start + ticks(event.moves_for, self._scenario.tick)))
         self._all.append(span)
         self.spans[event.kind].append(span)
         self.edges[start].append(span)
         self.edges[end].append(span)
+        self._islands = None
 
     @property
     def events(self) -> list[Event]:
@@ -56,14 +62,16 @@ class Schedule:
             span.end = tick
             span.event = span.event.model_copy(update={"until": time_of(tick, self._scenario.tick)})
             self.edges[tick].append(span)
+        self._islands = None
         return len(ending)
 
     def active(self, kind: str, tick: int) -> list[Event]:
         return [span.event for span in self.spans[kind] if span.covers(tick)]
 
     def last_change(self, tick: int) -> int:
-        """The latest tick, up to this one, at which an event began or ended."""
-        return max((edge for edge in self.edges if edge <= tick), default=0)
+        """The latest tick, up to this one, at which an event began, moved or ended."""
+        begun = [span for span in self._all if span.start <= tick]
+        return max((span.end if span.end <= tick else min(span.steady, tick) for span in begun), default=0)
 
     def down(self, tick: int) -> set[str]:
         """The agents that are crashed."""
@@ -78,7 +86,23 @@ class Schedule:
         layers.sort(key=lambda layer: layer[0].start)
         # Cuts come last: no other event can mend a partition.
         layers += [(span, _CUT) for span in self.spans["partition"] if _separates(span.event, sender, receiver)]
+        # Virtual flows between islands would promise power that cannot be delivered, so links part with the grid.
+        layers += [(span, _CUT) for span, island in self._island_periods() if island[sender] != island[receiver]]
         return _timetable(self._scenario.network, layers) if layers else self._steady
+
+    def _island_periods(self) -> list[tuple[Span, dict[str, int]]]:
+        """Each period in which the grid is split, with the island of every node."""
+        if self._islands is None:
+            grid, spans = self._scenario.grid, [*self.spans["trip"], *self.spans["island"]]
+            self._islands = []
+            for start, end in pairwise(sorted({edge for span in spans for edge in (span.start, span.end)})):
+                events = [span.event for span in spans if span.covers(start)]
+                opened = opened_lines(grid, events)
+                parts = components(grid.names, (edge for k, edge in enumerate(grid.edges) if k not in opened))
+                if len(parts) > 1:
+                    island = {name: number for number, part in enumerate(parts) for name in part}
+                    self._islands.append((Span(start, end, events[0]), island))
+        return self._islands
 
     def channel(self, kind: str, node: str) -> Timetable | None:
         """The faults of a node's measurement or setpoint channel, if it ever has any."""
@@ -86,6 +110,17 @@ class Schedule:
             (span, fault) for span in self.spans[kind] if (fault := getattr(span.event, kind)).node in (None, node)
         ]
         return _timetable(FaultSpec(), sorted(layers, key=lambda layer: layer[0].start)) if layers else None
+
+
+def opened_lines(grid: Grid, events: Iterable[Event]) -> set[int]:
+    opened: set[int] = set()
+    for event in events:
+        if event.island:
+            inside = set(event.island)
+            opened.update(k for k, (a, b) in enumerate(grid.edges) if (a in inside) != (b in inside))
+        elif event.trip and event.trip.line:
+            opened.update(k for k, edge in enumerate(grid.edges) if {*edge} == {*event.trip.line})
+    return opened
 
 
 def faults_at(timetable: Timetable, tick: int) -> Faults:

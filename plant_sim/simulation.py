@@ -10,16 +10,19 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..core.errors import Collapse, InputError
 from ..core.events import Event
 from ..core.messages import VERSION, Message, envelope
 from ..core.scenario import Scenario
 from ..core.units import ticks, time_of
 from .channels import Channels
+from .conditions import Conditions
 from .plant import Plant
 from .rest import Rest
 from .roster import Roster, Seat
-from .schedule import Schedule, Span
+from .schedule import Schedule
 from .tally import Tally
 
 
@@ -50,7 +53,11 @@ class Simulation:
         self._commands: dict[int, Message] = {}
         self._failures: dict[int, Message] = {}
         self._ends = self.plant.network.ends_by_node()
-        self._limits = [node.power_limits for node in scenario.grid.nodes]
+        self._conditions = Conditions(scenario, self.plant)
+        self._reactive = {
+            k: node.reactive_limits for k, node in enumerate(scenario.grid.nodes) if node.kind == "flexible"
+        }
+        self._opened: dict[int, list[int]] = {}  # each node's open lines, by their position among its own
 
     @property
     def time(self) -> float:
@@ -89,11 +96,15 @@ class Simulation:
 
     def begin(self) -> list[Seat]:
         """Apply this tick's events, and return the seats whose agents must die now."""
-        spans = self.schedule.edges.get(self.tick)
+        spans = self.schedule.edges.get(self.tick, [])
+        self._conditions.apply(self.tick, spans)
         if not spans:
             return []
         self.roster.regroup()
-        self._change_grid(spans)
+        self._opened = {}
+        for end in np.flatnonzero(~np.tile(self.plant.closed, 2)).tolist():
+            node = int(self.plant.network.near[end])
+            self._opened.setdefault(node, []).append(self._ends[node].index(end))
         before, self.down = self.down, self.schedule.down(self.tick)
         doomed = []
         for node, seat in enumerate(self.roster.seats):
@@ -102,14 +113,6 @@ class Simulation:
                 self.roster.retire(seat, self.tick)
                 doomed.append(seat)
         return doomed
-
-    def _change_grid(self, spans: list[Span]) -> None:
-        loads = [(span, span.event.load) for span in spans if span.event.load]
-        for span, load in loads:
-            place, sign = 2 * self.scenario.grid.index[load.node], 1 if span.start == self.tick else -1
-            self.plant.demand[place : place + 2] += sign * load.p, sign * load.q
-        if loads:
-            self.plant.jump()
 
     def vacancies(self) -> list[int]:
         """The nodes whose crash is over, and which have no agent yet."""
@@ -146,6 +149,9 @@ class Simulation:
             flows = plant.network.flows(plant.state).tolist()
             for reading, ends in zip(readings, self._ends, strict=True):
                 reading["flows"] = [flows[end] for end in ends]
+        for node in plant.curtailed.union(self._opened):
+            low, high = plant.limits[node]
+            readings[node]["status"] = {"p_min": low, "p_max": high, "open": self._opened.get(node, [])}
         return readings
 
     def measurements(self) -> list[Message]:
@@ -181,10 +187,13 @@ class Simulation:
                 self.tally.update(self.roster.seats[node].name, answer["counts"])
 
     def _apply(self, node: int, answer: Message) -> None:
-        (low, high), p_gen = self._limits[node], float(answer["p_gen"])
+        (low, high), p_gen = self.plant.limits[node], float(answer["p_gen"])
         inputs = self.plant.inputs
         inputs[2 * node] = low if p_gen < low else high if p_gen > high else p_gen
         inputs[2 * node + 1] = float(answer["setpoint"])
+        if node in self._reactive:
+            low, high = self._reactive[node]
+            inputs[2 * node + 1] = min(max(inputs[2 * node + 1], low), high)
 
     def advance(self) -> None:
         if self._failures:

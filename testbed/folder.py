@@ -84,19 +84,25 @@ def save_scenario(folder: Path, scenario: Scenario, events: Sequence[Event] = ()
         data["grid"] = data.pop("grid")  # the long part comes last
     if duration:
         data["duration"] = duration
+    kept: dict[str, bytes] = {}
     with writing(folder):
-        data["controller"]["law"] = _keep_code(folder, data["controller"]["law"])
+        data["controller"]["law"] = _keep_code(folder, data["controller"]["law"], kept)
+        for node in data["grid"]["nodes"]:
+            if "function" in node.get("cost", ()):
+                node["cost"]["function"] = _keep_code(folder, node["cost"]["function"], kept)
         write_text(folder / SCENARIO, _HEADING + document.dump(data))
 
 
-def _keep_code(folder: Path, reference: str) -> str:
+def _keep_code(folder: Path, reference: str, kept: dict[str, bytes]) -> str:
     file = plugins.file_of(reference)
     if file is None:
         return reference
-    code, copy = file.read_bytes(), folder / CODE / file.name
-    copy.parent.mkdir(exist_ok=True)
-    copy.write_bytes(code)
-    return f"{CODE}/{file.name}:{reference.rpartition(':')[2]}"
+    code, name = file.read_bytes(), file.name
+    while kept.setdefault(name, code) != code:  # two files of one name
+        name = f"_{name}"
+    (folder / CODE).mkdir(exist_ok=True)
+    (folder / CODE / name).write_bytes(code)
+    return f"{CODE}/{name}:{reference.rpartition(':')[2]}"
 
 
 @contextmanager

@@ -1,0 +1,147 @@
+"""Ramps, profiles, trips, islands and costs."""
+
+import numpy as np
+import pytest
+
+from gridflock import InputError, load_scenario
+from support import SMALL_GRID, cli, paper12, same_trace, simulate, small, write
+
+
+def at(run, column, t, node):
+    return run[column][run.t.tolist().index(t), run.nodes.index(str(node))]
+
+
+def with_cost(cost):
+    return SMALL_GRID | {"nodes": [SMALL_GRID["nodes"][0] | {"cost": cost}, *SMALL_GRID["nodes"][1:]]}
+
+
+def test_a_ramp_rises_evenly_and_is_undone_exactly(tmp_path):
+    events = [{"at": 2, "until": 8, "load": {"node": "town", "p": 0.2, "over": 4}}, {"at": 9, "load": {"by": "10%"}}]
+    run = simulate(tmp_path, small(events=events))
+    assert [at(run, "p_load", t, "town") for t in (2, 3, 6, 7, 9)] == pytest.approx([0.4, 0.45, 0.6, 0.6, 0.44])
+    assert at(run, "p_load", 8, "town") == 0.4
+    assert at(run, "q_load", 9, "town") == pytest.approx(0.055)
+
+
+def test_profiles_drive_demand_and_solar_and_are_saved_with_the_run(tmp_path):
+    (tmp_path / "day.csv").write_text("time (min),demand [kW],sun\n0,40000,1\n0.5,60000,0.1\n")
+    events = [
+        {"profile": {"node": "town", "file": "day.csv", "column": "demand [kW]"}},
+        {"profile": {"node": "inv", "of": "solar", "file": "day.csv", "column": "sun"}},
+    ]
+    run = simulate(tmp_path / "a", write(tmp_path / "s.yaml", small(events=events, duration=120, expect={})))
+    assert run.passed
+    assert [at(run, "p_load", t, "town") for t in (0, 15, 120)] == pytest.approx([0.4, 0.5, 0.6])
+    assert run.p_gen[-1, 1] == 0.1
+    assert run.summary["settling_time"] < 90  # counted from the profiles' end
+    (tmp_path / "day.csv").unlink()
+    assert same_trace(run.folder, simulate(tmp_path / "b", run.folder).folder)
+
+
+def profile_of(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "p.csv").write_bytes(text.encode(encoding))
+    return load_scenario(small(events=[{"profile": {"node": "town", "file": "p.csv"}}])).events[0].profile.points
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("0,0.4\n90,0.55", "utf-8"),
+        ("Last, Montag\r\n\r\nZeit;Größe\r\n0;0,4\r\n;\r\n90;0,55\r\n", "cp1252"),
+        ("sep=;\nt (min);p;\n0;0,4;\n1,5;0,55;\n", "utf-8-sig"),
+        ("t\tp\n0:00:00\t0.4\n0:01:30\t5.5e-1\n", "utf-16"),
+        ('"when","p"\n"2030-01-01 12:00:00","0,4"\n"2030-01-01 12:01:30","0,55"\n', "utf-8"),
+    ],
+)
+def test_csv_files_as_people_save_them_mean_the_same(tmp_path, text, encoding):
+    assert profile_of(tmp_path, text, encoding) == [(0, 0.4), (90, 0.55)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,p\n0,0,4\n", "line 2: the row has more cells"),
+        ("t;p\n0;1.000\n1;2,5\n", "line 3: the column has both points and commas"),
+        ("t,p\n0,1\n5,NaN\n", "line 3: cannot read 'NaN'"),
+        ("t,p\n5,1\n5,2\n", "line 3: the time '5' is not after"),
+        ("t,p\n-5,1\n5,2\n", "line 2: a time cannot be negative"),
+        ("t,p\n0,1\n5,\n", "line 3: the value is missing"),
+        ("t,a,b\n0,1,2\n", "Name one with `column`"),
+        ("", "no row has a time and a value"),
+    ],
+)
+def test_a_doubtful_csv_file_is_refused_by_line(tmp_path, text, message):
+    with pytest.raises(InputError, match="p.csv") as error:
+        profile_of(tmp_path, text)
+    assert message in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"trip": {"unit": 5}},
+        {"trip": {"unit": 2}},
+        {"available": {"node": 8, "p_max": 0.2}},
+        {"trip": {"line": [2, 1]}},
+    ],
+)
+def test_the_grid_settles_without_a_part_and_again_with_it(tmp_path, event):
+    expect = {"during": [{"from": 115, "to": 119, "frequency": "0.1 mHz", "price": "0.1%", "voltage": 1e-3}]}
+    run = simulate(tmp_path, paper12({"at": 2, "until": 120} | event, duration=240, tick=0.1, expect=expect))
+    assert run.passed
+    during, after = run.p_gen[run.t.tolist().index(119)], run.p_gen[-1]
+    assert np.abs(during - after).max() > 5e-3
+    assert after[:8] == pytest.approx(run.price[-1, 0] * np.arange(1.0, 1.75, 0.1), abs=2e-2)
+    if unit := event.get("trip", {}).get("unit"):
+        assert during[unit - 1] == 0
+
+
+def test_islands_find_their_own_prices_and_rejoin(tmp_path):
+    expect = {"during": [{"from": 190, "to": 199, "frequency": "0.1 mHz", "price": "0.1%"}]}
+    island = {"at": 2, "until": 200, "island": [6, 7, 10, 12]}
+    run = simulate(tmp_path, paper12(island, duration=320, tick=0.1, expect=expect))
+    assert run.passed
+    assert abs(at(run, "lambda", 199, 7) - at(run, "lambda", 199, 1)) > 0.05
+
+
+def test_an_island_with_no_unit_is_a_collapse(tmp_path):
+    run = simulate(tmp_path, paper12({"at": 2, "trip": {"line": [8, 9]}}))
+    assert (run.verdict, run.summary["collapse"]) == ("fail", {"t": 2, "node": "9"})
+
+
+@pytest.mark.parametrize(
+    ("cost", "marginal"),
+    [
+        ({"polynomial": [1, 0.05, 0.2, 0, 2]}, lambda p: 0.05 + 0.4 * p + 8 * p**3),
+        ({"function": "fuel.py:cost"}, lambda p: 0.2 * np.exp(2 * p) - 0.1 + 0.25 * p**1.5),
+    ],
+)
+def test_units_settle_at_equal_marginal_cost(tmp_path, cost, marginal):
+    (tmp_path / "fuel.py").write_text("from math import *\ndef cost(p): return 0.1 * (exp(2 * p) - p + sqrt(p) ** 5)")
+    run = simulate(tmp_path / "a", small(grid=with_cost(cost), duration=150, tick=0.1, expect={}))
+    assert marginal(run.p_gen[-1, 0]) == pytest.approx(run.p_gen[-1, 1] / 2, rel=1e-4)
+    assert np.abs(run.omega[:2]).max() < 1e-8
+    (tmp_path / "fuel.py").unlink()
+    assert same_trace(run.folder, simulate(tmp_path / "b", run.folder).folder)
+
+
+@pytest.mark.parametrize(
+    ("cost", "message"),
+    [
+        ({"linear": 3}, "not strictly convex"),
+        ({"polynomial": [0, 1, 1, -1]}, "not strictly convex at p = 0.335"),
+        ({"function": "fuel.py:straight"}, "not strictly convex"),
+        ({"function": "fuel.py:broken"}, r"ZeroDivisionError.*fuel.py, line 2"),
+        ({"function": "fuel.py:absent"}, "cannot load"),
+    ],
+)
+def test_an_unusable_cost_is_refused(tmp_path, cost, message):
+    (tmp_path / "fuel.py").write_text("def straight(p): return 3 * p + 1\ndef broken(p): return 1 / p")
+    with pytest.raises(InputError, match=rf"grid\.nodes\.0\.cost.*{message}"):
+        load_scenario(small(grid=with_cost(cost)))
+
+
+def test_a_grid_file_runs_on_its_own(tmp_path):
+    done = cli("run", write(tmp_path / "mine.yaml", SMALL_GRID), "--engine", "local", "--set", "tick=0.1")
+    assert done.returncode == 0
+    assert "mine: law robust" in done.stdout
