@@ -1,7 +1,7 @@
-"""A run's charts, as Plotly figures in plain data."""
+"""What each chart shows, and that as a Plotly figure in plain data."""
 
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,61 +14,59 @@ PALETTE = (
     *("#1f5fa8", "#e07b00", "#1b8a6b", "#c2366b", "#7a52b3", "#8c6239"),
     *("#17a2c6", "#9aa000", "#444c58", "#e0574a", "#5fae3d", "#d68ac8"),
 )
+ALARM, SHADE, BAND = "#b42318", "#fbeedd", "#1f5fa833"
 PANELS = {
-    "frequency": ("Frequency", "deviation (mHz)"),
-    "unit_voltage": ("Voltage at the units, with their limits", "p.u."),
-    "load_voltage": ("Voltage at the loads, with the level that is flagged as low", "p.u."),
-    "generation": ("Generation", "p.u."),
-    "price": ("Prices", "λ"),
-    "demand": ("Total demand and generation", "p.u."),
+    "frequency": ("Frequency", "frequency deviation (mHz)"),
+    "unit_voltage": ("Voltage at the units, with their limits", "unit voltage (p.u.)"),
+    "load_voltage": ("Voltage at the loads, with the level that is flagged as low", "load voltage (p.u.)"),
+    "generation": ("Generation", "generation (p.u.)"),
+    "price": ("Prices", "price λ"),
+    "demand": ("Total demand and generation", "power (p.u.)"),
 }
 MAX_SHADES = 200
+MAX_LEVELS = 8
 
 Figure = dict[str, Any]
 
 
-def run_charts(run: Run) -> dict[str, Figure]:
-    """A figure for each of `PANELS` that has something to show."""
-    nodes, charts = run.scenario.grid.nodes, {}
+class Panel(NamedTuple):
+    """A chart, apart from what draws it."""
+
+    title: str
+    label: str  # of the vertical axis
+    curves: list[Curve]
+    end: float
+    levels: list[float]  # limits
+    shades: list[list[float]]  # periods of faults
+    collapse: float | None = None
+    band: bool = False  # the curves are the highest, the median and the lowest of many
+    log: bool = False
+
+    def colour(self, position: int) -> str:
+        node = self.curves[position].node
+        return PALETTE[0 if self.band else (position if node is None else node) % len(PALETTE)]
+
+
+def run_panels(run: Run) -> dict[str, Panel]:
+    """Those of `PANELS` that have something to show."""
+    nodes, panels = run.scenario.grid.nodes, {}
     limits = {
         "unit_voltage": {limit for node in nodes if node.is_unit for limit in node.voltage_limits},
         "load_voltage": {node.voltage_limits[0] for node in nodes if not node.is_unit},
     }
+    collapse = run.summary.get("collapse", {}).get("t")
     for name, curves in panel_curves(run).items():
         if not any(np.isfinite(curve.values).any() for curve in curves):
             continue
-        end = float(curves[0].t[-1])
+        end = max(float(curves[0].t[-1]), 1.02 * (collapse or 0), run.scenario.tick)
         levels = sorted(limits.get(name, ()))
-        levels = levels if len(levels) <= 8 else [levels[0], levels[-1]]
-        charts[name] = {
-            "data": [*(_line(curve, k) for k, curve in enumerate(curves)), *(_limit(y, end) for y in levels)],
-            "layout": {
-                "xaxis": {"title": {"text": "time (s)", "standoff": 4}, "range": [0, end]},
-                "yaxis": {"title": {"text": PANELS[name][1]}},
-                "shapes": _shades(run, end),
-            },
-        }
-    return charts
+        levels = levels if len(levels) <= MAX_LEVELS else [levels[0], levels[-1]]
+        band = name != "demand" and curves[0].node is None
+        panels[name] = Panel(*PANELS[name], curves, end, levels, fault_periods(run, end), collapse, band)
+    return panels
 
 
-def _numbers(values: Floats) -> list[float | None]:
-    return [float(f"{value:.7g}") if np.isfinite(value) else None for value in values.tolist()]
-
-
-def _line(curve: Curve, position: int) -> Figure:
-    colour = PALETTE[(position if curve.node is None else curve.node) % len(PALETTE)]
-    # Plotly reads a little HTML in names.
-    name = escape(curve.name, quote=False)
-    style = {"width": 1.5, "color": colour}
-    return {"name": name, "x": _numbers(curve.t), "y": _numbers(curve.values), "mode": "lines", "line": style}
-
-
-def _limit(level: float, end: float) -> Figure:
-    style = {"width": 1, "color": "#b42318", "dash": "dash"}
-    return {"name": "limit", "x": [0, end], "y": [level, level], "mode": "lines", "line": style, "showlegend": False}
-
-
-def _shades(run: Run, end: float) -> list[Figure]:
+def fault_periods(run: Run, end: float) -> list[list[float]]:
     periods: list[list[float]] = []
     for event in sorted(run.scenario.events, key=lambda event: event.at):
         if event.kind in FAULT_KINDS and event.at < end:
@@ -77,5 +75,44 @@ def _shades(run: Run, end: float) -> list[Figure]:
                 periods[-1][1] = max(periods[-1][1], until)
             else:
                 periods.append([event.at, until])
-    style = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
-    return [style | {"x0": a, "x1": b, "fillcolor": "rgba(224,123,0,0.13)"} for a, b in periods[:MAX_SHADES]]
+    return periods[:MAX_SHADES]
+
+
+def plotly_figure(panel: Panel) -> Figure:
+    tall = {"yref": "paper", "y0": 0, "y1": 1}
+    shade = tall | {"type": "rect", "layer": "below", "line": {"width": 0}, "fillcolor": SHADE}
+    shapes: list[Figure] = [shade | {"x0": a, "x1": b} for a, b in panel.shades]
+    layout = {
+        "xaxis": {"title": {"text": "time (s)", "standoff": 4}, "range": [0, panel.end]},
+        "yaxis": {"title": {"text": panel.label}} | ({"type": "log", "exponentformat": "power"} if panel.log else {}),
+        "shapes": shapes,
+    }
+    if panel.collapse is not None:
+        shapes.append(tall | {"type": "line", "x0": panel.collapse, "x1": panel.collapse, "line": {"color": ALARM}})
+        place = {"x": panel.collapse, "y": 0, "yref": "paper", "xanchor": "right", "yanchor": "bottom"}
+        layout["annotations"] = [place | {"text": "collapse", "showarrow": False, "font": {"color": ALARM}}]
+    lines = [_line(panel, position) for position in range(len(panel.curves))]
+    if panel.band:
+        high, median, low = lines
+        lines = [high, low | {"fill": "tonexty", "fillcolor": BAND}, median]
+    return {"data": [*lines, *(_limit(level, panel.end) for level in panel.levels)], "layout": layout}
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    return [float(f"{value:.7g}") if np.isfinite(value) else None for value in values.tolist()]
+
+
+def _line(panel: Panel, position: int) -> Figure:
+    curve = panel.curves[position]
+    return {
+        "name": escape(curve.name, quote=False),  # Plotly reads a little HTML in names
+        "x": _numbers(curve.t),
+        "y": _numbers(curve.values),
+        "mode": "lines" if len(curve.t) > 1 else "markers",
+        "line": {"width": 0.7 if panel.band and position != 1 else 1.5, "color": panel.colour(position)},
+    }
+
+
+def _limit(level: float, end: float) -> Figure:
+    style = {"width": 1, "color": ALARM, "dash": "dash"}
+    return {"name": "limit", "x": [0, end], "y": [level, level], "mode": "lines", "line": style, "showlegend": False}

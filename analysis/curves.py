@@ -33,7 +33,7 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
         "generation": ("p_gen", units),
         "price": ("lambda", everyone),
     }
-    bucket = max(1, math.ceil(_samples(run) / BUCKETS))
+    bucket = _bucket(run)
     pieces: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in (*panels, "demand")}
     for block in trace_blocks(run):
         t = block["t"][:, 0]
@@ -58,10 +58,26 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
     return curves
 
 
-def _samples(run: Run) -> float:
+def overall_curves(run: Run, label: str) -> dict[str, Curve]:
+    """One curve for the whole grid: largest `frequency` (mHz), `price` spread (%), lowest `voltage`, `generation`."""
+    pieces, bucket = [], _bucket(run)
+    for block in trace_blocks(run):
+        high, _, low = _range_of(block["lambda"]).T
+        with np.errstate(all="ignore"):
+            spread = np.where(high == low, 0.0, 100 * (high - low) / np.maximum(np.abs(high), np.abs(low)))
+        frequency = np.abs(block["omega"]).max(axis=1) * 1e3 / math.tau
+        columns = frequency, spread, block["voltage"].min(axis=1), block["p_gen"].sum(axis=1)
+        pieces.append(_thin(block["t"][:, 0], np.column_stack(columns), bucket))
+    times, values = (np.concatenate(side) for side in zip(*pieces, strict=True))
+    names = "frequency", "price", "voltage", "generation"
+    return {name: Curve(label, None, times[:, k], values[:, k]) for k, name in enumerate(names)}
+
+
+def _bucket(run: Run) -> int:
+    """How many samples are drawn as two points."""
     scenario = run.scenario
     total = run.summary.get("ticks") or scenario.ticks or 0
-    return total / max(1, ticks(scenario.sample, scenario.tick))
+    return max(1, math.ceil(total / max(1, ticks(scenario.sample, scenario.tick)) / BUCKETS))
 
 
 def _range_of(table: Floats) -> Floats:

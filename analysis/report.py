@@ -4,9 +4,10 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from ..core.events import FAULT_KINDS
 from ..core.files import write_text
 from . import wording
-from .charts import PANELS, run_charts
+from .charts import plotly_figure, run_panels
 from .diagram import network_svg
 from .pages import chart, page, paragraph, table
 from .results import REPORT, Run
@@ -15,17 +16,34 @@ MAX_ROWS = 400
 
 
 def write_report(run: Run) -> Path:
-    charts = run_charts(run)
+    write_text(run.folder / REPORT, report_page(run))
+    return run.folder / REPORT
+
+
+def report_page(run: Run) -> str:
+    panels = run_panels(run)
     sections = [
         _verdict(run),
-        f"<h2>Network</h2>{network_svg(run.scenario)}",
-        *(chart(name, PANELS[name][0]) for name in charts),
+        paragraph("" if panels else "The trace is empty, so there are no charts.", "warning"),
+        f"<h2>Network</h2>{network_svg(run.scenario, _marks(run))}",
+        *(chart(name, panel.title) for name, panel in panels.items()),
         _events(run),
         _links(run.summary["links"]),
     ]
     title = f"{run.verdict.upper()}: {run.scenario.name or 'run'}"
-    write_text(run.folder / REPORT, page(title, "\n".join(sections), charts))
-    return run.folder / REPORT
+    return page(title, "\n".join(sections), {name: plotly_figure(panel) for name, panel in panels.items()})
+
+
+def _marks(run: Run) -> dict[str, str]:
+    """Where the run went wrong."""
+    found: dict[str, dict[str, None]] = {}
+    if collapse := run.summary.get("collapse"):
+        found[str(collapse["node"])] = {"collapse": None}
+    else:
+        for check in run.summary["checks"]:
+            if not check["passed"] and check.get("node"):
+                found.setdefault(str(check["node"]), {})[wording.check_row(check)[0].lower()] = None
+    return {node: f"{node[:16]}: {', '.join(what)}" for node, what in found.items() if node in run.scenario.grid.index}
 
 
 def _verdict(run: Run) -> str:
@@ -38,6 +56,7 @@ def _verdict(run: Run) -> str:
         f"seed {scenario.seed}",
         *([f"{summary['engine']} engine, {summary['clock']}"] if "engine" in summary else []),
     ]
+    checks = [wording.check_row(check) for check in summary["checks"]]
     figures = "".join(f"<div><dt>{escape(a)}</dt><dd>{escape(b)}</dd></div>" for a, b in wording.figures(summary))
     return "".join(
         [
@@ -47,8 +66,13 @@ def _verdict(run: Run) -> str:
             "</header>",
             paragraph(scenario.description),
             paragraph(" · ".join(facts)),
-            f"<dl>{figures}</dl>",
-            table("checks", wording.CHECK_HEADINGS, map(wording.check_row, summary["checks"])),
+            f"<dl>{figures}</dl>" if figures else "",
+            paragraph(
+                "The run did not finish, so it fails whatever these checks say of the time before."
+                if summary["checks"] and summary["outcome"] != "finished"
+                else ""
+            ),
+            table("checks", wording.CHECK_HEADINGS, checks) if checks else "",
             *(paragraph(warning, "warning") for warning in summary["warnings"]),
             paragraph(f"Not scripted: {wording.incidents(summary)}." if summary["incidents"] else "", "warning"),
         ]
@@ -61,7 +85,7 @@ def _events(run: Run) -> str:
         return ""
     rows = [(f"{e.at:g} s", f"{e.until:g} s" if e.until else "", wording.happening(e)) for e in events[:MAX_ROWS]]
     more = f" These are the first {MAX_ROWS} of {len(events)}." if len(events) > MAX_ROWS else ""
-    note = paragraph(f"The charts shade the periods of faults.{more}")
+    note = paragraph(("The charts shade the periods of faults." * any(e.kind in FAULT_KINDS for e in events)) + more)
     return f"<h2>Events</h2>{note}{table('events', ('At', 'Until', 'What'), rows)}"
 
 
@@ -69,6 +93,8 @@ def _links(links: list[dict[str, Any]]) -> str:
     def milliseconds(seconds: float | None) -> str:
         return "" if seconds is None else f"{seconds * 1e3:,.0f} ms"
 
+    if not any(link["sent"] for link in links):
+        return ""
     note = "A message's age runs from its sending to each use, so a perfect link shows one tick."
     if len(links) > MAX_ROWS:
         note += f" These are the {MAX_ROWS} stalest of {len(links)} links; summary.json has them all."
@@ -84,4 +110,4 @@ def _links(links: list[dict[str, Any]]) -> str:
         for link in links
     ]
     headings = ("Link", "Sent", "Dropped", "Duplicated", "Mean delay", "Mean age", "Oldest used")
-    return f"<h2>Links</h2>{paragraph(note)}{table('links', headings, rows)}" if rows else ""
+    return f"<h2>Links</h2>{paragraph(note)}{table('links', headings, rows)}"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ..core.errors import GridflockError
 from . import options
@@ -18,6 +18,21 @@ if TYPE_CHECKING:
     from ..testbed.running import Options
 
 LOOPBACK, PORT = "127.0.0.1", 8050
+
+
+def report(
+    folders: Annotated[list[Path], Argument(metavar="RUN_DIR...", help="One run's folder, or several to compare.")],
+    form: Annotated[
+        str, Option("--format", metavar="html|svg|pdf", help="A page, or a folder of figures for a paper.")
+    ] = "html",
+    out: Annotated[Path | None, Option(metavar="PATH", help="The page's file, or the figures' folder.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Rebuild a run's page, compare several runs on one page, or export figures."""
+    from ..analysis.exporting import export
+
+    for path in export(folders, form.lower(), out, force):
+        print(path.resolve())
 
 
 def watch(
@@ -81,4 +96,4 @@ def _announce(dashboard: "Dashboard", browser: bool) -> None:
         dashboard.open_browser()
 
 
-COMMANDS: options.Commands = {"watch": watch}
+COMMANDS: options.Commands = {"report": report, "watch": watch}
