@@ -23,6 +23,7 @@ PANELS = {
     "price": ("Prices", "price λ"),
     "demand": ("Total demand and generation", "power (p.u.)"),
 }
+BAND_PANELS = {"generation": ("Change in each unit's generation since the start", "change in generation (p.u.)")}
 MAX_SHADES = 200
 MAX_LEVELS = 8
 
@@ -60,9 +61,11 @@ def run_panels(run: Run) -> dict[str, Panel]:
             continue
         end = max(float(curves[0].t[-1]), 1.02 * (collapse or 0), run.scenario.tick)
         levels = sorted(limits.get(name, ()))
-        levels = levels if len(levels) <= MAX_LEVELS else [levels[0], levels[-1]]
         band = name != "demand" and curves[0].node is None
-        panels[name] = Panel(*PANELS[name], curves, end, levels, fault_periods(run, end), collapse, band)
+        title, label = BAND_PANELS[name] if band and name in BAND_PANELS else PANELS[name]
+        if len(levels) > MAX_LEVELS:
+            title, levels = f"{title} (the outermost of several)", [levels[0], levels[-1]]
+        panels[name] = Panel(title, label, curves, end, levels, fault_periods(run, end), collapse, band)
     return panels
 
 
@@ -84,13 +87,15 @@ def plotly_figure(panel: Panel) -> Figure:
     shapes: list[Figure] = [shade | {"x0": a, "x1": b} for a, b in panel.shades]
     layout = {
         "xaxis": {"title": {"text": "time (s)", "standoff": 4}, "range": [0, panel.end]},
-        "yaxis": {"title": {"text": panel.label}} | ({"type": "log", "exponentformat": "power"} if panel.log else {}),
+        "yaxis": {"title": {"text": panel.label}} | ({"type": "log", "tickformat": "~g"} if panel.log else {}),
         "shapes": shapes,
     }
     if panel.collapse is not None:
         shapes.append(tall | {"type": "line", "x0": panel.collapse, "x1": panel.collapse, "line": {"color": ALARM}})
         place = {"x": panel.collapse, "y": 0, "yref": "paper", "xanchor": "right", "yanchor": "bottom"}
-        layout["annotations"] = [place | {"text": "collapse", "showarrow": False, "font": {"color": ALARM}}]
+        layout["annotations"] = [
+            place | {"text": "collapse", "showarrow": False, "font": {"color": ALARM}, "bgcolor": "#fff"}
+        ]
     lines = [_line(panel, position) for position in range(len(panel.curves))]
     if panel.band:
         high, median, low = lines

@@ -30,13 +30,18 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
         "frequency": ("omega", everyone),
         "unit_voltage": ("voltage", units),
         "load_voltage": ("voltage", loads),
-        "generation": ("p_gen", units),
+        "generation": ("p_gen" if len(units) <= NODES_UP_TO else "change", units),
         "price": ("lambda", everyone),
     }
     bucket = _bucket(run)
     pieces: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in (*panels, "demand")}
+    start = None
     for block in trace_blocks(run):
         t = block["t"][:, 0]
+        if len(units) > NODES_UP_TO:
+            # The range of many units' outputs is that of their sizes, and hides what they did.
+            start = block["p_gen"][:1] if start is None else start
+            block["change"] = block["p_gen"] - start
         block["omega"] = block["omega"] * 1e3 / math.tau
         for name, (column, nodes) in panels.items():
             table = block[column][:, nodes]

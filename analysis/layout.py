@@ -10,6 +10,7 @@ from ..core.grid import Grid
 from ..plant_sim.network import Floats
 
 PIVOTS = 50
+PAGE = np.array([1.7, 1.0])  # about the shape in which a layout is drawn
 REFINE_UP_TO = 400  # nodes; the refinement is quadratic
 
 
@@ -32,7 +33,18 @@ def arrange(size: int, lines: Sequence[tuple[int, int]]) -> Floats:
     span = points.max(axis=0)
     flat = span < 0.05 * span.max()
     result: Floats = np.where(flat, 0.5, points / np.where(flat, 1.0, span))
-    return result
+    return _part(result * PAGE) / PAGE if size <= REFINE_UP_TO else result
+
+
+def _part(points: Floats) -> Floats:
+    """Push apart the nodes that would hide each other's names."""
+    room = min(0.12, 0.62 * (PAGE.prod() / len(points)) ** 0.5)
+    for _ in range(60):
+        gaps = points[:, None] - points[None]
+        distances = np.maximum(np.hypot(*gaps.transpose(2, 0, 1)), 1e-9)
+        push = np.maximum(room - distances, 0) / distances
+        points = np.clip(points + 0.3 * (gaps * push[:, :, None]).sum(axis=1), 0, PAGE)
+    return points
 
 
 def _principal(table: Floats) -> Floats:

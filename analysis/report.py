@@ -22,11 +22,16 @@ def write_report(run: Run) -> Path:
 
 def report_page(run: Run) -> str:
     panels = run_panels(run)
+    sampling = (
+        f"The charts show a sample every {run.scenario.sample:g} s. "
+        "The checks and figures at the top see every tick, so a peak can be higher there."
+    )
     sections = [
         _verdict(run),
         paragraph("" if panels else "The trace is empty, so there are no charts.", "warning"),
         f"<h2>Network</h2>{network_svg(run.scenario, _marks(run))}",
         *(chart(name, panel.title) for name, panel in panels.items()),
+        paragraph(sampling if panels and run.scenario.sample > run.scenario.tick else ""),
         _events(run),
         _links(run.summary["links"]),
     ]

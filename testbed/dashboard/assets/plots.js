@@ -38,7 +38,10 @@ function drawPanel(canvas, panel, setting, frames, chosen) {
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   const nodes = [...setting.nodes.keys()].filter((node) => !panel.unitsOnly || setting.kinds[node] !== "load");
-  const spreads = frames.map((frame) => spread(frame, panel.name, nodes));
+  // The range of many units' outputs is that of their sizes, and hides what they do.
+  const summed = panel.unitsOnly && nodes.length > LINES_UP_TO;
+  const total = (frame) => (frame.total ??= frame[panel.name].reduce((sum, value) => sum + value, 0));
+  const spreads = frames.map((frame) => (summed ? [total(frame), total(frame), total(frame)] : spread(frame, panel.name, nodes)));
   const [least, most] = range(spreads.flat()).map((value) => value ?? 0);
   const half = 0.55 * Math.max(most - least, panel.least(Math.abs(most)));
   const [low, high] = [(least + most) / 2 - half, (least + most) / 2 + half];
@@ -82,10 +85,10 @@ function drawPanel(canvas, panel, setting, frames, chosen) {
     for (const node of nodes) line((k) => frames[k][panel.name][node], GREY, 1);
   }
   write(panel.title, 0, 14, "left", "#1c2430", "bold 13px");
-  const own = nodes.includes(chosen) ? `node ${setting.nodes[chosen].slice(0, 16)}` : "";
+  const own = !summed && nodes.includes(chosen) ? `node ${setting.nodes[chosen].slice(0, 16)}` : "";
   if (own) line((k) => frames[k][panel.name][chosen], BLUE, 2);
   write(own, width - MARGIN.right, 14, "right", BLUE, "bold 11px");
-  const rest = banded ? `range and median of ${nodes.length}` : `each ${panel.unitsOnly ? "unit" : "node"}`;
+  const rest = banded ? `${summed ? "total" : "range and median"} of ${nodes.length}` : `each ${panel.unitsOnly ? "unit" : "node"}`;
   write(rest, width - MARGIN.right - (own ? pen.measureText(own).width + 10 : 0), 14, "right");
 }
 

@@ -1,0 +1,268 @@
+"""The live dashboard, against real brokers, real runs and a real browser."""
+
+import asyncio
+import json
+import os
+import re
+import signal
+import socket
+import sys
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
+
+import aiohttp
+import pytest
+
+from gridflock import load_scenario, read_run
+from gridflock.broker.endpoint import Endpoint
+from gridflock.broker.topics import Topics
+from gridflock.core.messages import encode
+from gridflock.plant_sim.simulation import Simulation
+from gridflock.plant_sim.snapshot import Snapshots
+from gridflock.testbed.dashboard.state import frame, read_state
+from gridflock.testbed.operator import connected
+from gridflock.testbed.preparing import prepare
+from support import SMALL_GRID, Broker, browser_page, cli, is_alive, listens, reached, small, wait_for, write
+
+LIVE = ("--clock", "realtime", "--speed", "2")
+
+
+@pytest.fixture(autouse=True)
+def _own_runs_only(tmp_path, monkeypatch):
+    """Runs are found through the temporary folder, and no test may find another's."""
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER", "GRIDFLOCK_TOKEN_FILE"):
+        monkeypatch.delenv(name, raising=False)
+
+
+def address(command):
+    """The printed address, and its token."""
+    command.wait_for_output("Dashboard: ")
+    return re.search(r"Dashboard: (http://\S+/)(?:#token=(\S+))?", command.output).groups()
+
+
+def fetch(url, body=None, token=None, **headers):
+    if token:
+        headers["Authorization"] = f"Bearer {token}"
+    try:
+        with build_opener(ProxyHandler({})).open(Request(url, body, headers), timeout=60) as response:
+            return response.status, response.read().decode()
+    except HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def shows(page, selector, text):
+    wait_for(lambda: text in "".join(page.locator(selector).all_text_contents()), f"{text!r} in {selector}")
+
+
+def press(page, button, confirmation):
+    page.click(button)
+    shows(page, "#answer", confirmation)
+
+
+def snapshots_of(scenario):
+    prepared = prepare(load_scenario(scenario))
+    simulation = Simulation(prepared.scenario, prepared.setup)
+    return simulation, Snapshots(simulation)
+
+
+def test_the_state_has_each_links_faults_for_as_long_as_they_last():
+    slow = {"at": 1, "until": 2, "link": {"from": "gen", "to": "town", "delay": 1}}
+    split = {"at": 1.5, "partition": [["inv"]]}
+    network = {"drop": 0.5, "burst": {"drop": 0.5, "length": 1}}
+    simulation, snapshots = snapshots_of(small(slow, split, network=network))
+    seen = []
+    for simulation.tick in (19, 20, 30, 40):
+        state = read_state(encode(snapshots.take(False)))
+        seen.append((sorted(state.faults), state.in_force))
+    delayed, cut = [(0, 2, 0.75, 1, 0)], [(1, 2, 1, 0, 0), (2, 1, 1, 0, 0)]
+    assert state.network == (0.75, 0, 0)
+    assert seen == [([], 0), (delayed, 2), (delayed + cut, 3), (cut, 2)]
+
+
+def test_a_broken_state_is_refused_and_a_diverged_one_is_still_json():
+    good = snapshots_of(small())[1].take(False)
+    for change in ({"v": 2}, {"voltage": [1.0]}, {"links": [[0, 3]]}, {"lines": []}, {"t": "soon"}, {"nodes": None}):
+        assert read_state(encode(good | change)) is None, change
+    wild = read_state(encode(good | {"omega": [float("inf"), float("nan"), 1e308], "events": [{"comet": 1}]}))
+    assert json.loads(frame(wild))["frequency"] == [None] * 3
+
+
+def test_the_controls_need_the_token_and_other_sites_get_nothing(start, bundled):
+    url, token = address(start("watch", "--broker", bundled.url, "--port", 0))
+    order = b'{"heal": true}'
+    assert url.startswith("http://127.0.0.1:")
+    assert fetch(f"{url}health")[0] == 200
+    assert token not in fetch(url)[1]
+    assert [fetch(f"{url}inject", order, offered)[0] for offered in (None, "wrong", "é")] == [401] * 3
+    for origin in ("http://example.com", "http://127.0.0.1:1", "null"):
+        assert fetch(f"{url}inject", order, token, Origin=origin)[0] == 403
+        assert fetch(f"{url}feed", Origin=origin)[0] == 403
+    assert fetch(url, Host="example.com", Origin="http://example.com")[0] == 403
+    # A container's port is published under another number.
+    assert fetch(f"{url}unlock", b"{}", token, Host="localhost:9", Origin="http://localhost:9")[0] == 200
+    for body in (b"[", b"[]", b"{}", b'{"event": {"crash": "8"}, "for": "-1 s"}', b'{"event": {"lod": {}}}'):
+        assert fetch(f"{url}inject", body, token)[0] == 400
+
+
+def test_the_browser_is_started_with_a_ticket_that_works_once(start, bundled, tmp_path):
+    browser = tmp_path / "browser"
+    browser.write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/half && mv {tmp_path}/half {tmp_path}/opened\n')
+    browser.chmod(0o755)
+    url, token = address(start("watch", "--broker", bundled.url, "--port", 0, env=os.environ | {"BROWSER": browser}))
+    wait_for((tmp_path / "opened").exists, "the browser")
+    ticket = (tmp_path / "opened").read_text().strip().removeprefix(f"{url}#token=")
+    assert ticket != token
+    assert fetch(f"{url}unlock", b"{}", ticket) == (200, json.dumps({"token": token}))
+    assert fetch(f"{url}unlock", b"{}", ticket)[0] == 401
+
+
+def test_what_cannot_work_is_explained(tmp_path, bundled):
+    done = cli("run", "demo", "--engine", "local", "--dashboard")
+    assert (done.returncode, "the local engine has none" in done.stderr) == (2, True)
+    assert not (tmp_path / "runs").exists()
+    done = cli("watch", "--broker", bundled.url, "--port", bundled.port)
+    assert (done.returncode, "Choose another --port" in done.stderr) == (2, True)
+    (tmp_path / "token").write_text("\n")
+    done = cli("watch", "--broker", bundled.url, "--port", 0, env=os.environ | {"GRIDFLOCK_TOKEN_FILE": "token"})
+    assert (done.returncode, "holds no usable token" in done.stderr) == (2, True)
+
+
+def test_a_link_cut_from_the_page_parts_the_prices_and_is_in_the_runs_record(start, tmp_path):
+    odd = "<img src=x>/#"
+    grid = json.loads(json.dumps(SMALL_GRID).replace('"gen"', json.dumps(odd)))
+    scenario = write(tmp_path / "s.yaml", small(grid=grid, duration="forever") | {"events": []})
+    run = start("run", scenario, "--dashboard", "--out", "out", *LIVE)
+    url, token = address(run)
+    with browser_page(1400, 850) as page:
+        page.goto(f"{url}#token={token}")
+        page.set_default_timeout(90_000)
+        shows(page, "#status", "Live")
+        assert (page.url, page.text_content("#node-0 .name")) == (url, odd)
+
+        def prices():
+            return [float(page.locator(f"#node-{k} .reading").last.text_content()[2:]) for k in range(3)]
+
+        before = prices()
+        page.select_option("#link", index=1)
+        line = page.locator("#link-0 .stroke").bounding_box()
+        page.mouse.click(line["x"] + line["width"] / 2, line["y"] + line["height"] / 2)
+        press(page, "#cut", f"Cut link {odd} – town: in force")
+        shows(page, ".link.cut text", "cut")
+        shows(page, "#figures", "Links up1 of 2")
+        page.fill("#p", "0,3")
+        press(page, "#step", "decimal point")
+        page.fill("#p", "0.3")
+        press(page, "#step", "Step load at town: in force")
+        wait_for(lambda: prices()[2] > 1.2 * prices()[0], "the prices to part")
+        press(page, "#heal", "1 fault event(s) ended")
+        wait_for(lambda: max(now := prices()) < 1.02 * min(now), "the prices to meet")
+        assert prices()[0] > 1.2 * before[0]
+
+        page.select_option("#link", index=1)
+        press(page, "#slow", "Slow link inv – town: in force")
+        shows(page, "#link-1.slow text", "1 s")
+        page.click("#node-1 .shape")
+        press(page, "#stop", "Stop agent inv: in force")
+        shows(page, "#node-1.down", "agent down")
+
+        children = run.children()
+        assert run.finish(signal.SIGINT) == 0
+        shows(page, "#status", "The run has ended: PASS")
+        assert page.is_disabled("#cut")
+        assert (page.problems, page.locator("img").count()) == ([], 0)
+    assert not any(map(is_alive, children))
+    assert not listens(int(url.split(":")[2][:-1]))
+    record = read_run(tmp_path / "out")
+    assert [event.kind for event in record.scenario.events] == ["link", "load", "link", "crash"]
+    assert {link["from"] for link in record.summary["links"] if link["dropped"]} == {odd, "town"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["bundled", "mosquitto"])
+def test_the_page_follows_brokers_and_runs_that_come_and_go(start, tmp_path, kind):
+    broker = Broker(kind, tmp_path)
+    (tmp_path / "token").write_text("open sesame\n")
+    where = "--broker", broker.url, "--run", "r"
+    watch = start("watch", *where, "--port", 0, env=os.environ | {"GRIDFLOCK_TOKEN_FILE": "token"})
+    url, _ = address(watch)
+    endless = write(tmp_path / "first.yaml", small(duration="forever"))
+    with browser_page(1400, 850) as page:
+        page.goto(url)
+        shows(page, "#status", "Waiting for the broker")
+        assert fetch(f"{url}health")[0] == 200
+        with broker:
+            shows(page, "#status", "Waiting for the plant")
+            run = start("run", endless, *where, *LIVE)
+            shows(page, "#status", "Live")
+            for offered in ("wrong", "open sesame"):
+                page.fill("#token", offered)
+                page.click("#lock button")
+                if offered == "wrong":
+                    shows(page, "#answer", "not this dashboard's token")
+            press(page, "#step", "in force")
+        shows(page, "#status", "The broker is gone")
+        assert page.is_disabled("#cut")
+        with broker:
+            shows(page, "#status", "Live")
+            plant = run.child("plant_child")
+            plant.kill()
+            run.finish()
+            shows(page, "#status", "The plant is silent")
+            assert start("run", write(tmp_path / "second.yaml", small()), *where).finish() == 0
+            shows(page, "#status", "The run has ended")
+            shows(page, "#about", "second")
+            shows(page, "#figures", "10.0 of 10 s")
+        assert watch.finish(signal.SIGTERM) == 0
+        assert page.problems == []
+    assert "sesame" not in watch.output
+
+
+@pytest.mark.slow
+def test_watch_finds_the_local_run_and_freezing_it_does_not_hold_the_run(start, tmp_path):
+    run = start("run", write(tmp_path / "s.yaml", small(duration="forever")), "--out", "out")
+    run.wait_for_output("t = 0")
+    watch = start("watch", "--port", 0)
+    with browser_page() as page:
+        page.goto(address(watch)[0])
+        shows(page, "#status", "Live")
+        watch.process.send_signal(signal.SIGSTOP)
+        try:
+            shows(page, "#status", "The dashboard's server is gone")
+            frozen_at = reached(tmp_path / "out")
+            wait_for(lambda: reached(tmp_path / "out") > frozen_at + 20, "the run to go on")
+        finally:
+            watch.process.send_signal(signal.SIGCONT)
+        shows(page, "#status", "Live")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts on Linux's socket buffers")
+async def test_a_page_that_reads_nothing_is_dropped_and_holds_up_no_other(start, bundled):
+    url, _ = address(start("watch", "--broker", bundled.url, "--run", "r", "--port", 0))
+    state = snapshots_of(small())[1].take(False) | {"faults": [[0, 2, 0.123456789, 0.123456789, 0.1]] * 5000}
+    with socket.socket() as stuck:
+        stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stuck.connect(("127.0.0.1", int(url.split(":")[2][:-1])))
+        stuck.sendall(
+            b"GET /feed HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+            b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+        )
+        assert b" 101 " in stuck.recv(20)
+        async with (
+            asyncio.timeout(200),
+            aiohttp.ClientSession() as session,
+            session.ws_connect(f"{url}feed") as page,
+            connected(Endpoint.parse(bundled.url)) as plant,
+        ):
+            frames = 0
+            while True:
+                await plant.publish(Topics("r").state, encode(state | {"tick": frames + 1}))
+                while (await page.receive_json())["type"] != "status":
+                    frames += 1
+                try:
+                    stuck.send(b"\x8a\x80\0\0\0\0")  # a pong, which fails once the server has let go
+                except ConnectionError:
+                    break
+                await asyncio.sleep(0.05)
+    assert frames > 20
