@@ -21,6 +21,8 @@ async def _serve(job: dict[str, Any], entry: dict[str, Any]) -> None:
     try:
         await AgentProcess(config, Endpoint(**entry["endpoint"]), job["run"]).serve(job["patience"])
     except Crashed:
+        if len(job["agents"]) > 1:
+            return  # its connection and its memory are gone, and the others in this process live on
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         os._exit(137)  # a container's first process is immune to its own signals
     except (GridflockError, Problem) as error:

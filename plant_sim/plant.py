@@ -146,7 +146,7 @@ class Plant:
         voltage = self.voltage.tolist()
         if min(voltage) < VOLTAGE_RANGE[0] or max(voltage) > VOLTAGE_RANGE[1]:
             node = int(np.abs(self.voltage - 1).argmax())
-            raise Collapse(self.grid.names[node], f"the voltage ran away to {voltage[node]:.3g} p.u.")
+            raise Collapse(self.grid.names[node], f"the voltage ran away to {voltage[node]:.3g} per unit")
         if self.rate.dot(self.rate) > self._omega_limit**2:
             node = int(self._units[np.abs(self.omega[self._units]).argmax()])
             if abs(self.omega[node]) > self._omega_limit:

@@ -27,12 +27,23 @@ def module_command(module: str, *labels: str) -> list[str]:
     return [sys.executable, "-P", "-m", f"gridflock.{module}", *labels]
 
 
+def _raise_file_limit() -> None:
+    """Each agent holds a socket, and the usual soft limit is 1,024. Children inherit this."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65536)), hard))
+
+
 class Children:
     def __enter__(self) -> Self:
         try:
             self.folder = Path(tempfile.mkdtemp(prefix=PREFIX))
         except OSError as error:
             raise InfrastructureError(f"cannot make a temporary folder ({error.strerror}). Free some space.") from None
+        _raise_file_limit()
         self._logs: dict[Child, Path] = {}
         self._count = 0
         self._reaper: Child | None = None

@@ -22,6 +22,7 @@ from ..core.errors import InfrastructureError, InputError
 from ..core.files import write_secret
 from ..core.options import Timing
 from .children import OPERATOR_FILE, Child, Children, module_command
+from .deploy.roles import write_external
 from .folder import writing
 from .local_broker import LocalBroker
 from .preparing import Prepared
@@ -44,7 +45,7 @@ class Launcher:
         self._restarts = 0
         self._ticking = self._closing = self._stopping = False
 
-    def run(self, broker: Endpoint | None, stop: Stop) -> None:
+    def run(self, broker: Endpoint | None, stop: Stop, agents_per_process: int = 1) -> None:
         with Children() as self._children:
             self._shared = broker
             with writing(self._children.folder):
@@ -54,16 +55,30 @@ class Launcher:
                 # `inject` and `watch` find the run by this file.
                 ticket = {"run": self._run, "name": self._scenario.name, "endpoint": self._endpoint(OPERATOR)}
                 write_secret(self._children.folder / OPERATOR_FILE, json.dumps(ticket))
+                for name in self._scenario.external:
+                    self._invite(name)
             self._start_plant()
-            for name in self._scenario.grid.names:
-                if name not in self._scenario.external and not stop.signal:
-                    self._start_agent(name)
+            for names in self._shares(agents_per_process):
+                if not stop.signal:
+                    self._start_agents(names)
             self._supervise(stop)
+
+    def _shares(self, size: int) -> list[list[str]]:
+        """The agents of each process. One that is to crash has a process to itself, so that the crash is real."""
+        doomed = {event.crash for event in self._scenario.events}
+        ours = [name for name in self._scenario.grid.names if name not in self._scenario.external]
+        rest = [name for name in ours if name not in doomed]
+        return [[name] for name in ours if name in doomed] + [rest[k : k + size] for k in range(0, len(rest), size)]
 
     def _endpoint(self, user: str) -> dict[str, Any]:
         endpoint = self._broker.endpoint(user) if self._broker else self._shared
         assert endpoint
         return asdict(endpoint)
+
+    def _invite(self, name: str) -> None:
+        login = Endpoint(**self._endpoint(agent_user(name)))
+        folder = write_external(self._children.folder, self._prepared, name, login, self._run)
+        self._listener(notice=f"node {name} is external. Start its agent with the login and data in {folder}")
 
     def _start_plant(self) -> None:
         command = module_command("testbed.plant_child")
@@ -72,16 +87,17 @@ class Launcher:
         scenario, endpoint = str(self._folder / SCENARIO), self._endpoint(PLANT)
         self._tell(scenario=scenario, endpoint=endpoint, run=self._run, timing=asdict(self._timing))
 
-    def _start_agent(self, name: str) -> None:
-        config = self._prepared.configs[self._scenario.grid.index[name]]
+    def _start_agents(self, names: list[str]) -> None:
+        configs, index = self._prepared.configs, self._scenario.grid.index
         # Longer than the plant waits for anyone, so that the plant's account of a failure comes first.
         patience = 2 * max(self._timing.start_timeout, self._timing.timeout, self._scenario.tick / self._timing.speed)
-        entry = {"config": config, "endpoint": self._endpoint(agent_user(name))}
+        entries = [{"config": configs[index[name]], "endpoint": self._endpoint(agent_user(name))} for name in names]
         job = self._children.folder / "job.json"
         with writing(job.parent):
-            write_secret(job, json.dumps({"run": self._run, "patience": patience, "agents": [entry]}))
+            write_secret(job, json.dumps({"run": self._run, "patience": patience, "agents": entries}))
         with job.open("rb") as stream:
-            self._agents[name] = self._children.start(module_command("agents", agent_user(name)), stdin=stream)
+            child = self._children.start(module_command("agents", agent_user(names[0])), stdin=stream)
+        self._agents.update(dict.fromkeys(names, child))
 
     def _tell(self, **message: object) -> None:
         assert self._plant.stdin
@@ -135,10 +151,11 @@ class Launcher:
         if "error" in news:
             raise (InputError if news["status"] == InputError.exit_status else InfrastructureError)(news["error"])
         if "crash" in news:
-            if agent := self._agents.pop(news["crash"], None):
+            # In a shared process the agent ends itself, at the plant's order.
+            if (agent := self._agents.pop(news["crash"], None)) and agent not in self._agents.values():
                 self._children.kill(agent)
         elif "start" in news:
-            self._start_agent(news["start"])
+            self._start_agents([news["start"]])
         elif "closing" in news:
             self._closing = True
         elif "time" in news:
@@ -155,8 +172,9 @@ class Launcher:
             broker.start()
 
     def _check_agents(self) -> None:
+        alive = {agent for agent in set(self._agents.values()) if agent.poll() is None}
         for name, agent in list(self._agents.items()):
-            if agent.poll() is None:
+            if agent in alive:
                 self._ended.pop(name, None)
             # The plant's news of a crash, or of the run's end, can be a moment behind.
             elif monotonic() > self._ended.setdefault(name, monotonic()) + 0.5 and self._news.empty():

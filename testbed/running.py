@@ -32,10 +32,13 @@ class Options:
     out: Path | None = None
     run: str = field(default_factory=new_run_name)  # its name in the topics
     report: bool = True  # the local engine can do without
+    agents_per_process: int = 1
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise InputError(f"--engine: '{self.engine}' is not known. Choose {' or '.join(ENGINES)}.")
+        if self.agents_per_process < 1:
+            raise InputError(f"--agents-per-process: {self.agents_per_process} is too small. Use 1 or more.")
         if self.broker and self.engine == "local":
             raise InputError("--broker: the local engine uses no broker. Leave one of the two out.")
 
@@ -69,8 +72,6 @@ def execute(scenario: Scenario, options: Options, stop: Stop, listener: Listener
     """Run, and return the run's folder."""
     prepared = prepare(scenario)
     local = LocalEngine(prepared) if options.engine == "local" else None
-    if scenario.external and not options.broker:
-        raise InputError("an external agent needs a broker that it can find. Start one, and pass --broker and --run.")
     folder = claim(options.out, scenario)
     save_scenario(folder, scenario)
     if local:
@@ -78,5 +79,7 @@ def execute(scenario: Scenario, options: Options, stop: Stop, listener: Listener
         timing = options.timing
         recorder.keep(local, lambda: local.run(recorder, timing, stop), engine="local", clock=timing.clock)
     else:
-        Launcher(prepared, folder, options.timing, options.run, listener).run(options.broker, stop)
+        Launcher(prepared, folder, options.timing, options.run, listener).run(
+            options.broker, stop, options.agents_per_process
+        )
     return folder

@@ -71,7 +71,7 @@ def test_csv_files_as_people_save_them_mean_the_same(tmp_path, text, encoding):
     ],
 )
 def test_a_doubtful_csv_file_is_refused_by_line(tmp_path, text, message):
-    with pytest.raises(InputError, match="p.csv") as error:
+    with pytest.raises(InputError, match=r"p\.csv") as error:
         profile_of(tmp_path, text)
     assert message in str(error.value)
 
@@ -86,10 +86,10 @@ def test_a_doubtful_csv_file_is_refused_by_line(tmp_path, text, message):
     ],
 )
 def test_the_grid_settles_without_a_part_and_again_with_it(tmp_path, event):
-    expect = {"during": [{"from": 115, "to": 119, "frequency": "0.1 mHz", "price": "0.1%", "voltage": 1e-3}]}
-    run = simulate(tmp_path, paper12({"at": 2, "until": 120} | event, duration=240, tick=0.1, expect=expect))
+    expect = {"during": [{"from": 155, "to": 159, "frequency": "0.1 mHz", "price": "0.1%", "voltage": 1e-3}]}
+    run = simulate(tmp_path, paper12({"at": 2, "until": 160} | event, duration=280, tick=0.1, expect=expect))
     assert run.passed
-    during, after = run.p_gen[run.t.tolist().index(119)], run.p_gen[-1]
+    during, after = run.p_gen[run.t.tolist().index(159)], run.p_gen[-1]
     assert np.abs(during - after).max() > 5e-3
     assert after[:8] == pytest.approx(run.price[-1, 0] * np.arange(1.0, 1.75, 0.1), abs=2e-2)
     if unit := event.get("trip", {}).get("unit"):
@@ -97,11 +97,11 @@ def test_the_grid_settles_without_a_part_and_again_with_it(tmp_path, event):
 
 
 def test_islands_find_their_own_prices_and_rejoin(tmp_path):
-    expect = {"during": [{"from": 190, "to": 199, "frequency": "0.1 mHz", "price": "0.1%"}]}
-    island = {"at": 2, "until": 200, "island": [6, 7, 10, 12]}
-    run = simulate(tmp_path, paper12(island, duration=320, tick=0.1, expect=expect))
+    expect = {"during": [{"from": 290, "to": 299, "frequency": "0.1 mHz", "price": "0.1%"}]}
+    island = {"at": 2, "until": 300, "island": [6, 7, 10, 12]}
+    run = simulate(tmp_path, paper12(island, duration=420, tick=0.1, expect=expect))
     assert run.passed
-    assert abs(at(run, "lambda", 199, 7) - at(run, "lambda", 199, 1)) > 0.05
+    assert abs(at(run, "lambda", 299, 7) - at(run, "lambda", 299, 1)) > 0.05
 
 
 def test_an_island_with_no_unit_is_a_collapse(tmp_path):
