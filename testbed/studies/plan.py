@@ -1,0 +1,69 @@
+"""From `--vary KEY=V1,V2` to the runs of a sweep, all checked before the first one starts."""
+
+import json
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+from ...core import document
+from ...core.errors import InputError
+from ..loading import Override, Source, load
+from .cell import Cell
+
+MAX_RUNS = 10_000
+
+
+class Axis(NamedTuple):
+    key: str
+    values: dict[str, Any]  # by label
+
+
+class Point(NamedTuple):
+    labels: tuple[str, ...]
+    cell: Cell | InputError  # an error where the values do not go together
+
+
+def parse_axis(text: str) -> Axis:
+    key, equals, listed = text.partition("=")
+    # As a YAML list, so that a value can itself be a list or a map.
+    values = document.parse(f"[{listed}]", f"--vary {text}", lines=False) if equals and key.strip() else None
+    if not values or not isinstance(values, list):
+        raise InputError(f"--vary {text}: expected KEY=V1,V2, such as network.drop=0%,30%,60%.")
+    labels = [value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in values]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"--vary {text}: a value is listed twice. Keep one.")
+    return Axis(key.strip(), dict(zip(labels, values, strict=True)))
+
+
+def seeds_from(first: int, count: int) -> range:
+    if not 1 <= count <= MAX_RUNS:
+        raise InputError(f"--seeds: cannot run {count} seeds. Use 1 to {MAX_RUNS:,}.")
+    return range(first, first + count)
+
+
+def plan(source: Source, overrides: list[Override], axes: Sequence[Axis]) -> list[Point]:
+    keys = [axis.key for axis in axes]
+    if not axes:
+        raise InputError("there is nothing to sweep. Add --vary KEY=V1,V2 or --seeds N.")
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"--vary: {twice[0]} is varied twice. List all its values once.")
+    if (runs := math.prod(len(axis.values) for axis in axes)) > MAX_RUNS:
+        raise InputError(f"--vary: that makes {runs:,} runs, above the limit of {MAX_RUNS:,}. Use fewer values.")
+
+    def point(labels: tuple[str, ...]) -> Point:
+        pairs = zip(axes, labels, strict=True)
+        varied = [(axis.key, axis.values[label], f"--vary {axis.key}={label}") for axis, label in pairs]
+        try:
+            # Whole parts first, or `controller=paper` would undo `controller.tau_g=1`.
+            return Point(labels, Cell.of(load(source, overrides + sorted(varied, key=lambda o: o[0].count(".")))))
+        except InputError as error:
+            return Point(labels, error)
+
+    points = [point(labels) for labels in product(*(axis.values for axis in axes))]
+    # A value that works in no combination is a slip, and is better told now than after an hour.
+    working = {pair for labels, cell in points if isinstance(cell, Cell) for pair in enumerate(labels)}
+    for labels, cell in points:
+        if isinstance(cell, InputError) and not working.issuperset(enumerate(labels)):
+            raise cell
+    return points
