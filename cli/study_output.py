@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from ..analysis.heatmap import Row
+from ..testbed.studies.cell import Result
 from .showing import console, say
 
 MAX_ERRORS = 5
@@ -36,3 +37,10 @@ def show_errors(keys: Sequence[str], rows: Sequence[Row]) -> None:
     for labels, result in [row for row in rows if row.result["verdict"] == "error"][:MAX_ERRORS]:
         place = " ".join(f"{key}={label}" for key, label in zip(keys, labels, strict=True))
         say(f"no verdict for {place}: {result['reason']}", "yellow")
+
+
+def show_trial(value: str, result: Result) -> None:
+    if result["verdict"] == "pass":
+        say(f"{value:>9}  pass  settles in {result['settling_time'] or 0:.4g} s")
+    else:
+        say(f"{value:>9}  FAIL  {result['reason']}", "red")

@@ -1,5 +1,6 @@
 """`gridflock analyze`, `margin` and `sweep`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,85 @@ Seeds = Annotated[int | None, Option(metavar="N", help="Repeat each run with N s
 Jobs = Annotated[int | None, Option(metavar="N", help="Runs at a time. Default: one for each core.")]
 RunTimeout = Annotated[float, Option(metavar="SECONDS", help="Give up a run that takes longer.")]
 Dask = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Do the runs on this Dask scheduler's cluster.")]
+
+
+def analyze(
+    scenario: options.ScenarioName,
+    overrides: options.Overrides = None,
+    at: Annotated[str, Option(metavar="TIME", help="Take the demand and the delays of this time.")] = "0",
+    modes: Annotated[int, Option(metavar="N", min=1, help="How many of the slowest modes to show.")] = 8,
+    as_json: Annotated[bool, Option("--json", help="Print everything as JSON.")] = False,
+) -> None:
+    """Show the modes of the closed loop at rest, and test the paper's conditions.
+
+    Given a run's folder, also follow the paper's Lyapunov function along that run. Exit status 0 means stable.
+    """
+    import json
+
+    from ..analysis.results import TRACE, read_run
+    from ..core import units
+    from ..core.errors import InputError
+    from ..testbed.recording import ignore
+    from ..testbed.stopping import ENDING_SIGNALS, catching
+    from ..testbed.studies import analyzing
+    from ..testbed.studies.along import along_run
+    from .analysis_output import show_analysis
+    from .showing import progress
+
+    try:
+        time = units.seconds(at)
+    except ValueError as error:
+        raise InputError(f"--at: {error}") from None
+    loaded = options.scenario_from(scenario, overrides)
+    found = analyzing.analyze(loaded, time, modes)
+    if (Path(scenario) / TRACE).is_file() and not loaded.endless and not loaded.external:
+        summary = read_run(scenario).summary
+        found["exact_repeat"] = not overrides and summary.get("clock") == "lockstep" and not summary["incidents"]
+        with catching(*ENDING_SIGNALS) as stop, nullcontext(ignore) if as_json else progress(loaded) as listener:
+            found["along"] = along_run(loaded, stop, listener)
+        if stop.signal:
+            raise Exit(128 + stop.signal)
+    if as_json:
+        print(json.dumps(found, indent=1))
+    else:
+        show_analysis(loaded.name, found)
+    raise Exit(0 if found["verdict"] == "stable" else 1)
+
+
+def margin(
+    scenario: options.ScenarioName,
+    fault: Annotated[str, Option("--of", metavar="delay|jitter|drop", help="The fault, on every link.")] = "delay",
+    up_to: Annotated[str | None, Option(metavar="VALUE", help="Where the scan ends. Default: 5 s, or 100%.")] = None,
+    points: Annotated[int, Option(metavar="N", help="How many values the scan tries.")] = 11,
+    seeds: Seeds = None,
+    overrides: options.Overrides = None,
+    jobs: Jobs = None,
+    dask: Dask = None,
+    timeout: RunTimeout = 3600.0,
+) -> None:
+    """Find the largest delay, jitter or loss at which a scenario still meets its expectations."""
+    from ..analysis import wording
+    from ..testbed.stopping import ENDING_SIGNALS, catching
+    from ..testbed.studies.margin import Scale, Stopped, Trials, conclusion, search
+    from ..testbed.studies.plan import seeds_from
+    from ..testbed.studies.workers import Workers
+    from .showing import say
+    from .study_output import show_trial
+
+    workers, loaded = Workers(jobs, timeout, dask), options.scenario_from(scenario, overrides)
+    scale, tried = Scale.of(fault, up_to, loaded.tick), seeds_from(loaded.seed, 1 if seeds is None else seeds)
+    others = wording.faults(loaded.network.model_copy(update={fault: None}))
+    say(f"{loaded.name}: law {loaded.controller.law}, {fault} up to {scale.text(scale.top)}, otherwise {others}")
+    if not loaded.events:
+        say("warning: the scenario has no events, and a grid that stays at rest passes any test.", "yellow")
+    with catching(*ENDING_SIGNALS) as stop:
+        trials = Trials(loaded, scale, tried, workers, stop, lambda value, worst: show_trial(scale.text(value), worst))
+        try:
+            passed = search(scale, points, trials)
+        except Stopped:
+            raise Exit(128 + stop.signal) from None
+    say(conclusion(scale, passed), "bold")
+    raise Exit(0 if passed[0] else 1)
 
 
 def sweep(
@@ -59,4 +139,4 @@ def sweep(
     raise Exit(max(row.result["status"] for row in rows))
 
 
-COMMANDS: options.Commands = {"sweep": sweep}
+COMMANDS: options.Commands = {"analyze": analyze, "margin": margin, "sweep": sweep}

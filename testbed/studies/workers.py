@@ -98,7 +98,8 @@ def _work(folder: Path) -> None:
 
 
 def _on_cluster(waiting: deque[Cell], workers: Workers, stop: Stop) -> Results:
-    client, running = _connect(str(workers.dask)), {}
+    client = _connect(str(workers.dask))
+    running: dict[Any, Cell] = {}
     remedy = "Check that the scheduler and its workers run, each with this gridflock. The same command then resumes."
     try:
         heard = staffed = monotonic()

@@ -1,0 +1,62 @@
+"""Whether each of the paper's conditions holds in a whole neighbourhood of a resting point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...plant_sim.network import Floats, interleave
+from .conditions import Snapshot, Theory, moved
+from .differences import SMOOTH_STEP
+
+TOLERANCE = 1e-8  # of the largest eigenvalue
+
+Move = dict[str, Floats]
+
+
+class Finding(NamedTuple):
+    holds: bool
+    least_eigenvalue: float
+
+
+def conditions_near(theory: Theory, rest: Snapshot) -> dict[str, Finding]:
+    """Those that apply, by the names in `TITLES`."""
+    curvatures = theory.hessian(rest)
+    findings = {"hessian": Finding(bool(curvatures[0] > TOLERANCE * curvatures[-1]), float(curvatures[0]))}
+    of_plant, of_controller = _moves(theory, rest)
+    ends = [[theory.pairs(moved(rest, m, s * SMOOTH_STEP)) for s in (1, -1)] for m in of_plant + of_controller]
+    for name in theory.pairs(rest):
+        # The plant is judged alone, with its inverters' voltages held.
+        used = ends[: len(of_plant)] if name == "plant" else ends
+        a, b = (np.array([up[name][k] - down[name][k] for up, down in used]) / (2 * SMOOTH_STEP) for k in (0, 1))
+        values = np.linalg.eigvalsh(a @ b.T + b @ a.T) / 2
+        holds = bool(values[0] >= -TOLERANCE * np.abs(values).max())
+        findings[name] = Finding(holds, 0.0 if holds else float(values[0]))
+    return findings
+
+
+def _moves(theory: Theory, rest: Snapshot) -> tuple[list[Move], list[Move]]:
+    """The directions in which the state can leave its rest, with the loads' equations still holding."""
+    plant = theory.plant
+    machines, unit = plant.machines, np.eye(plant.network.size)
+    jacobian, instant = plant.network.jacobian(rest.state).toarray(), machines.instant(plant.network)
+    bound = interleave(instant, ~(machines.generator | machines.inverter)).astype(bool)
+    follow = np.diag(~bound).astype(float)  # from a move of the free entries to that of the whole state
+    follow[np.ix_(bound, ~bound)] = -np.linalg.lstsq(jacobian[bound][:, bound], jacobian[bound][:, ~bound])[0]
+    damped = (machines.inertia == 0) & ~instant
+
+    def move(state: Floats, omega: Floats) -> Move:
+        state, omega = follow @ state, omega.copy()
+        omega[damped] = -(jacobian @ state)[::2][damped] / machines.damping[damped]
+        falls = theory.field_loss(rest.state + SMOOTH_STEP * state) - theory.field_loss(
+            rest.state - SMOOTH_STEP * state
+        )
+        return {"state": state, "omega": (follow @ interleave(omega, -falls / (2 * SMOOTH_STEP)))[::2]}
+
+    zero, units = np.zeros(len(unit)), machines.inertia > 0
+    of_plant = [move(interleave(row, zero), zero) for row in unit[~instant]]
+    of_plant += [move(interleave(zero, row), zero) for row in unit[machines.generator]]
+    of_plant += [move(interleave(zero, zero), row) for row in unit[units]]
+    of_controller = [move(interleave(zero, row), zero) for row in unit[machines.inverter]]
+    of_controller += [{"price": row} for row in unit]
+    of_controller += [{name: row} for row in unit[units] for name in ("p_gen", "mu_low")]
+    return of_plant, of_controller

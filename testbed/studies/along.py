@@ -1,0 +1,93 @@
+"""The paper's Lyapunov function and inequalities along a run.
+
+The trace has no virtual flows, which the function needs, so the run is repeated. In lock-step that is exact.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...analysis.stability.conditions import Snapshot, Theory
+from ...core.errors import Collapse
+from ...core.events import FAULT_KINDS
+from ...core.options import Timing
+from ...core.scenario import Scenario
+from ...core.units import ticks
+from ...plant_sim.simulation import Simulation
+from ..local import LocalEngine
+from ..preparing import prepare
+from ..recording import Listener
+from ..stopping import Stop
+from .snapshots import snapshot, theory_of
+
+MAX_VALUES = 500_000  # samples times nodes
+SETTLED = math.tau * 1e-4  # rad/s
+FLOOR = 1e-3  # of the function's peak; below it, the end state's own error would show
+
+Stretch = dict[str, Any]
+
+
+def along_run(scenario: Scenario, stop: Stop, listener: Listener) -> list[Stretch]:
+    """One entry for each stretch between two changes of the grid, with its last state taken as its resting point."""
+    engine = LocalEngine(prepare(scenario))
+    watcher = _Watcher(engine, listener)
+    try:
+        engine.run(watcher, Timing(), stop)
+    except Collapse:
+        watcher.close(collapsed=True)
+    watcher.close()
+    return watcher.stretches
+
+
+class _Watcher:
+    def __init__(self, engine: LocalEngine, listener: Listener) -> None:
+        self._engine, self._listener = engine, listener
+        self.stretches: list[Stretch] = []
+        self._samples: dict[float, Snapshot] = {}
+        self._theory: Theory | None = None
+        scenario = engine.simulation.scenario
+        self._nodes = len(scenario.grid.nodes)
+        self._stride = max(ticks(scenario.sample, scenario.tick), (scenario.ticks or 0) * self._nodes // MAX_VALUES, 1)
+
+    def observe(self, simulation: Simulation) -> None:
+        spans = simulation.schedule.edges.get(simulation.tick, ())
+        changed = any(span.event.kind not in FAULT_KINDS for span in spans)
+        if changed:
+            self.close()
+        if not (changed or simulation.tick % self._stride == 0):
+            return
+        self._listener(time=simulation.time)
+        agents = self._engine.agents
+        if len(agents) == self._nodes:  # with an agent dead, a part of the state does not exist
+            laws = [agents[node].law for node in range(self._nodes)]
+            self._theory = self._theory or theory_of(simulation.plant, laws)
+            self._samples[simulation.time] = snapshot(simulation.plant, laws)
+
+    def announce(self, **news: Any) -> None:
+        pass
+
+    def close(self, collapsed: bool = False) -> None:
+        if self._theory and len(self._samples) > 1:
+            times, samples = list(self._samples), list(self._samples.values())
+            if any(np.ptp(sample.state - samples[0].state) > 1e-7 for sample in samples):  # else it stayed at rest
+                # Several samples, since one alone may catch a swing as it passes through zero.
+                spread = max(np.abs(s.omega - samples[-1].omega.mean()).max() for s in samples[-10:])
+                settled = bool(spread < SETTLED) and not collapsed
+                found = _evaluate(self._theory, times, samples) if settled else {}
+                self.stretches.append({"from": times[0], "to": times[-1], "settled": settled} | found)
+        self._samples, self._theory = {}, None
+
+
+def _evaluate(theory: Theory, times: list[float], samples: list[Snapshot]) -> Stretch:
+    values = np.array([theory.lyapunov(sample, samples[-1]) for sample in samples])
+    clear = np.flatnonzero(values[:-1] >= FLOOR * values.max())
+    slacks = [theory.slacks(samples[k], samples[-1]) for k in clear]
+    return {
+        "whole": theory.taus is not None,  # or the plant's part alone
+        "t": times,
+        "lyapunov": values.tolist(),
+        "samples": len(clear),
+        "rises": int((np.diff(values)[clear] > 0).sum()),
+        "held": {name: sum(slack[name] >= 0 for slack in slacks) for name in (slacks[0] if slacks else ())},
+    }
