@@ -59,7 +59,8 @@ def _derivative(function: Function, point: Floats) -> tuple[Floats, Flags]:
             below[index] -= step * scale
             forward = (function(above) - centre) / (above[index] - point[index])
             backward = (function(below) - centre) / (below[index] - point[index])
-            forward, backward = (np.nan_to_num(np.where(np.isnan(a), b, a)) for a, b in _both_ways(forward, backward))
+            forward = np.nan_to_num(np.where(np.isnan(forward), backward, forward))
+            backward = np.where(np.isnan(backward), forward, backward)
             noise = _ROUNDING * scale_of(centre) / (step * scale)
             bent = np.abs(forward - backward) > 1e-4 * np.abs(forward + backward) + noise
             if step == STEPS[0]:
@@ -72,7 +73,3 @@ def _derivative(function: Function, point: Floats) -> tuple[Floats, Flags]:
                 break
         corners[index] = unsure.any()
     return matrix, corners
-
-
-def _both_ways(a: Floats, b: Floats) -> list[tuple[Floats, Floats]]:
-    return [(a, b), (b, a)]

@@ -114,8 +114,8 @@ def _touching(one: Linear, other: Linear) -> list[str]:
 def _judge(spectra: list[Spectrum], error: float) -> tuple[str, str | None]:
     if not error < MAX_MISMATCH:
         return "undecided", (
-            f"After a small nudge, the real code differs from the linear model by {error:.0%}. The law may count ticks, "
-            f"draw random numbers, or keep state outside its object. {_SIMULATE}."
+            f"After a small nudge, the real code differs from the linear model by {error:.0%}. The law may count "
+            f"ticks, draw random numbers, or keep state outside its object. {_SIMULATE}."
         )
     if len(verdicts := dict.fromkeys(spectrum.verdict for spectrum in spectra)) > 1:
         return "undecided", (
