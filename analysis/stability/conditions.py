@@ -66,7 +66,8 @@ class Theory:
         """(U + ΔX q/U)/τ_U at generators: how fast the voltage would fall with no excitation."""
         machines, voltage = self._machines, state[1::2]
         drop = voltage + self._reactance * self._network.power(state)[1::2] / voltage
-        return np.divide(drop, machines.tau_u, out=np.zeros_like(drop), where=machines.generator)
+        loss: Floats = np.divide(drop, machines.tau_u, out=np.zeros_like(drop), where=machines.generator)
+        return loss
 
     def pairs(self, now: Snapshot) -> Pairs:
         machines, by_voltage = self._machines, self.gradient(now.state)[1::2]
@@ -105,7 +106,8 @@ class Theory:
         """The plant's shifted Hamiltonian, and under the paper's law the controller's two parts as well."""
         inertia = np.where(self._machines.inertia > 0, self._machines.inertia, 1.0)
         total = self.potential(now.state) - self.potential(rest.state)
-        total += inertia @ (now.omega - rest.omega) ** 2 / 2 - self.gradient(rest.state) @ (now.state - rest.state)
+        total -= float(self.gradient(rest.state) @ (now.state - rest.state))
+        total += float(inertia @ (now.omega - rest.omega) ** 2) / 2
         for name in ("p_gen", "setpoint", "price", "mu_low", "mu_high", "virtual_flows") if self.taus else ():
             total += getattr(self.taus, name) @ (getattr(now, name) - getattr(rest, name)) ** 2 / 2
         return float(total)

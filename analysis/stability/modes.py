@@ -67,8 +67,8 @@ class Spectrum:
         right = left.copy()
         for _ in range(4):
             left, right = solver.solve(left / np.abs(left).max(), "T"), solver.solve(right / np.abs(right).max())
-        weights: Floats = np.abs(left * right)
-        return weights / weights.sum()
+        weights: Floats = np.abs(left * right) / np.abs(left * right).sum()
+        return weights
 
 
 def _shares(names: Iterable[str], weights: Floats) -> dict[str, float]:

@@ -64,7 +64,8 @@ class Sweep:
         def field(value: object) -> str:
             return "" if value is None else csv_text(value) if isinstance(value, str) else repr(value)
 
-        rows = [[*self.keys, *COLUMNS], *([*labels, *map(result.get, COLUMNS)] for labels, result in self.rows())]
+        rows: list[list[object]] = [[*self.keys, *COLUMNS]]
+        rows += ([*labels, *map(result.get, COLUMNS)] for labels, result in self.rows())
         return "".join(",".join(map(field, row)) + "\n" for row in rows)
 
     def _kept(self, name: str) -> Result | None:
