@@ -79,10 +79,10 @@ def test_the_slowest_mode_is_the_decay_of_a_simulation(tmp_path, keys, duration,
 
 
 def test_an_unstable_tuning_is_called_unstable_and_grows_as_predicted(tmp_path):
-    nudge = {"at": 1, "load": {"node": 9, "p": 1e-8}}
-    scenario = paper12(duration=50, sample=0.05, controller={"kappa": 30}, network={"delay": 0.2}) | {"events": [nudge]}
+    nudge = {"at": 1, "load": {"node": 9, "p": 1e-12}}
+    scenario = paper12(duration=90, sample=0.05, controller={"kappa": 30}, network={"delay": 0.2}) | {"events": [nudge]}
     found = analysis(scenario)
-    predicted, measured = found["modes"][0]["decay"], measured_decay(simulate(tmp_path, scenario), 30)
+    predicted, measured = found["modes"][0]["decay"], measured_decay(simulate(tmp_path, scenario), 50)
     print(f"kappa 30: predicted {predicted:.5f}, measured {measured:.5f}")
     assert found["verdict"] == "unstable"
     assert predicted == pytest.approx(measured, rel=0.1)
@@ -104,7 +104,7 @@ def test_each_loop_of_links_adds_one_neutral_mode():
 
 def test_a_plug_in_s_state_is_found_wherever_it_is_kept(tmp_path):
     (tmp_path / "odd.py").write_text(PLUG_IN)
-    scenario = small(controller="odd.py:Odd", duration=200, sample=0.1)
+    scenario = small(controller="odd.py:Odd", duration=300, sample=0.1)
     found = analysis(scenario, at=5)
     assert found["verdict"] == "stable"
     assert found["modes"][0]["decay"] == pytest.approx(
@@ -125,6 +125,21 @@ def test_a_unit_at_its_limit_takes_no_part_in_the_dispatch():
     before, after = (analysis(small(grid=grid), at) for at in (0, 5))
     assert after["verdict"] == "stable"
     assert after["states"] < before["states"]
+
+
+@pytest.mark.slow
+def test_the_grid_is_taken_as_its_events_leave_it(tmp_path):
+    events = (
+        {"at": 2, "trip": {"line": [2, 6]}},
+        {"at": 3, "available": {"node": 8, "p_max": 0.3}},
+        {"at": 4, "load": {"by": "5%", "over": 10}},
+    )
+    scenario = paper12(*events, duration=400, sample=0.2)
+    before, after = (analysis(scenario, at)["modes"][0] for at in (0, 400))
+    assert after["frequency"] != pytest.approx(before["frequency"], rel=0.05)
+    assert after["decay"] == pytest.approx(measured_decay(simulate(tmp_path, scenario), 200), rel=0.1)
+    with pytest.raises(InputError, match="islands"):
+        analysis(paper12({"at": 2, "island": [7, 12]}), at=2)
 
 
 def test_a_limit_that_is_just_touched_is_named():

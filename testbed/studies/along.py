@@ -10,7 +10,6 @@ import numpy as np
 
 from ...analysis.stability.conditions import Snapshot, Theory
 from ...core.errors import Collapse
-from ...core.events import FAULT_KINDS
 from ...core.options import Timing
 from ...core.scenario import Scenario
 from ...core.units import ticks
@@ -45,18 +44,20 @@ class _Watcher:
         self._engine, self._listener = engine, listener
         self.stretches: list[Stretch] = []
         self._samples: dict[float, Snapshot] = {}
+        self._grid: object = None  # the theory is for constant demand on one network
         self._theory: Theory | None = None
         scenario = engine.simulation.scenario
         self._nodes = len(scenario.grid.nodes)
         self._stride = max(ticks(scenario.sample, scenario.tick), (scenario.ticks or 0) * self._nodes // MAX_VALUES, 1)
 
     def observe(self, simulation: Simulation) -> None:
-        spans = simulation.schedule.edges.get(simulation.tick, ())
-        changed = any(span.event.kind not in FAULT_KINDS for span in spans)
-        if changed:
-            self.close()
-        if not (changed or simulation.tick % self._stride == 0):
+        if simulation.tick % self._stride and simulation.tick not in simulation.schedule.edges:
             return
+        plant = simulation.plant
+        grid = plant.demand.tolist(), plant.closed.tolist(), list(plant.limits)
+        if grid != self._grid:
+            self.close()
+            self._grid = grid
         self._listener(time=simulation.time)
         agents = self._engine.agents
         if len(agents) == self._nodes:  # with an agent dead, a part of the state does not exist

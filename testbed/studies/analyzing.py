@@ -9,11 +9,11 @@ from ...analysis.stability.linear import Linear
 from ...analysis.stability.modes import Spectrum
 from ...analysis.stability.nearby import conditions_near
 from ...core.errors import Collapse, InputError
-from ...core.events import FAULT_KINDS
+from ...core.events import GRID_KINDS
+from ...core.graph import components
 from ...core.scenario import Scenario
 from ...core.units import ticks
-from ...plant_sim.schedule import Schedule, faults_at
-from ..loading import load
+from ...plant_sim.schedule import Schedule, faults_at, opened_lines
 from ..preparing import prepare
 from .linearising import linearise, mismatch
 from .loop import Loop
@@ -31,9 +31,9 @@ def analyze(scenario: Scenario, at: float = 0.0, count: int = 8) -> dict[str, An
     """With the demand and the links' delays of time `at`. `count` is the number of modes to describe."""
     if (nodes := len(scenario.grid.nodes)) > MAX_NODES:
         raise InputError(f"the grid has {nodes:,} nodes, and analyze takes {MAX_NODES}. {_SIMULATE}, at any size.")
-    frozen, delays, left_out = _freeze(scenario, at)
+    delays, left_out = _links(scenario, at)
     try:
-        loop = Loop(prepare(frozen), delays)
+        loop = Loop(prepare(scenario), delays, ticks(at, scenario.tick))
         sides = linearise(loop)
         _check_size(sides[0])
         resting = settle(loop, sides)
@@ -70,23 +70,24 @@ def analyze(scenario: Scenario, at: float = 0.0, count: int = 8) -> dict[str, An
     }
 
 
-def _freeze(scenario: Scenario, at: float) -> tuple[Scenario, dict[tuple[str, str], int], list[str]]:
-    """The scenario with the grid as it is at `at` from the start, each link's delay then, and what that leaves out."""
+def _links(scenario: Scenario, at: float) -> tuple[dict[tuple[str, str], int], list[str]]:
+    """Each link's delay at `at`, in ticks, and what the analysis leaves out."""
     schedule, tick = Schedule(scenario), ticks(at, scenario.tick)
     spans = [span for spans in schedule.spans.values() for span in spans]
     active = [span.event for span in spans if span.covers(tick)]
+    opened, grid = opened_lines(scenario.grid, active), scenario.grid
+    if len(components(grid.names, (edge for k, edge in enumerate(grid.edges) if k not in opened))) > 1:
+        raise InputError(f"--at: at t = {at:g} s the grid is split into islands. Analyse each as a grid of its own.")
     faults = {link: faults_at(schedule.link(*link), tick) for link in scenario.links}
     present = {
         "message loss": any(fault.drop or fault.burst_drop for fault in faults.values()),
         "jitter": any(fault.jitter for fault in faults.values()),
-        **{f"the {event.kind} event": True for event in active if event.kind in FAULT_KINDS and not event.link},
+        **{f"the {event.kind} event": True for event in active if event.kind not in (*GRID_KINDS, "link")},
         "the external agents' own code": bool(scenario.external),
-        f"events after t = {at:g} s (see --at)": any(span.start > tick for span in spans),
+        f"events after t = {at:g} s (see --at)": any(span.steady > tick for span in spans),
     }
-    events = [{event.kind: event.plain()[event.kind]} for event in active if event.kind not in FAULT_KINDS]
-    frozen = load(scenario, [("events", events, "--at")]) if scenario.events else scenario
     delays = {link: ticks(fault.delay, scenario.tick) for link, fault in faults.items()}
-    return frozen, delays, [name for name, there in present.items() if there]
+    return delays, [name for name, there in present.items() if there]
 
 
 def _check_size(system: Linear) -> None:
@@ -104,11 +105,12 @@ def _check_size(system: Linear) -> None:
 
 def _touching(one: Linear, other: Linear) -> list[str]:
     """The nodes whose laws differ between the two sides of a limit."""
-    kept = np.flatnonzero(one.in_play() | other.in_play())
-    a, b = (system.matrix[kept][:, kept] for system in (one, other))
-    rows = kept[np.unique((abs(a - b) - 1e-2 * abs(a + b) > 1e-5).nonzero()[0])]
-    plant = {"angle", "frequency", "voltage", "messages"}
-    return list(dict.fromkeys(one.labels[row].node for row in rows if one.labels[row].quantity not in plant))
+    kept = one.in_play() | other.in_play()
+    a, b = (system.matrix[:, np.flatnonzero(kept)] for system in (one, other))
+    rows = np.unique((abs(a - b) - 1e-2 * abs(a + b) > 1e-5).nonzero()[0])
+    labels = [one.labels[row] for row in rows] if kept[rows].any() else []
+    passed_on = {"angle", "frequency", "voltage", "messages"}
+    return list(dict.fromkeys(label.node for label in labels if label.quantity not in passed_on))
 
 
 def _judge(spectra: list[Spectrum], error: float) -> tuple[str, str | None]:

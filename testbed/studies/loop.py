@@ -7,15 +7,17 @@ message arrives at the next tick, though stamped with its true age. That leaves 
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
+from dataclasses import fields
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from ...agents.agent import Agent
 from ...agents.law import Law
-from ...agents.node import LocalNode, Start
 from ...analysis.stability.linear import ANGLE, Label
 from ...core.errors import InputError
+from ...core.events import GRID_KINDS
 from ...core.messages import Message, envelope
 from ...core.plugins import describe
 from ...plant_sim.network import Floats
@@ -30,13 +32,15 @@ _PLANT = ((ANGLE, "voltage"), ("frequency", "frequency"), ("p_gen", "setpoint"))
 class Member:
     """A node's law and inbox."""
 
-    def __init__(self, kind: type[Law], config: Mapping[str, Any]) -> None:
-        measured = deepcopy(config["rest"]["measurement"])
-        self.name: str = config["node"]["id"]
-        self.law = law = kind(LocalNode.from_config(config["node"]), config["parameters"], config["tick"])
-        law.p_gen, law.setpoint = measured["p_gen"], measured["setpoint"]
-        law.start(Start(**deepcopy(config["rest"]["start"])), measured)
-        self.inbox = {name: law.assume(name) for name in config["node"]["neighbours"]}
+    def __init__(self, config: Mapping[str, Any], reading: Message) -> None:
+        agent = Agent(deepcopy(config), epoch=1)
+        self.name, self.law = agent.name, agent.law
+        self.inbox = {name: self.law.assume(name) for name in self.law.node.neighbours}
+        if "status" in reading:  # a curtailed unit or an open line, which an agent shows its law in its node
+            rest = config["rest"] | {"measurement": config["rest"]["measurement"] | {"status": reading["status"]}}
+            sensed = Agent({**config, "rest": rest}, epoch=1).law.node
+            for field in fields(sensed):
+                setattr(self.law.node, field.name, getattr(sensed, field.name))
         self.ages: dict[str, int] = {}
         self.paths: list[floats.Path] = []
 
@@ -60,15 +64,15 @@ class Member:
 
 
 class Loop:
-    def __init__(self, prepared: Prepared, delays: Mapping[tuple[str, str], int]) -> None:
-        """The scenario's events all happen at tick 0. `delays` has each link's, in ticks."""
-        self._prepared, self.tick = prepared, prepared.scenario.tick
-        self.members = [Member(prepared.law, config) for config in prepared.configs]
+    def __init__(self, prepared: Prepared, delays: Mapping[tuple[str, str], int], at: int = 0) -> None:
+        """`delays` has each link's, in ticks. The grid stays as its events leave it at tick `at`."""
+        self._prepared, self._at, self.tick = prepared, at, prepared.scenario.tick
+        self.simulation = self._new_simulation()
+        self.members = list(map(Member, prepared.configs, self.simulation.readings()))
         self.index = prepared.scenario.grid.index
         for member in self.members:
             member.ages = {sender: 1 + delays[sender, member.name] for sender in member.inbox}
         self.now = 1 + max(delays.values())
-        self.simulation = self._new_simulation()
         self._warm_up()
         self.plant_size = 6 * len(self.members)
         self.starts = list(accumulate((len(member.paths) for member in self.members), initial=self.plant_size))
@@ -82,7 +86,11 @@ class Loop:
 
     def _new_simulation(self) -> Simulation:
         simulation = Simulation(self._prepared.scenario, self._prepared.setup)
-        simulation.begin()
+        spans = [span for kind in GRID_KINDS for span in simulation.schedule.spans[kind]]
+        changes = {tick for span in spans for tick in (span.start, span.steady, span.end) if tick < self._at}
+        for tick in sorted({*changes, self._at}):
+            simulation.tick = tick
+            simulation.begin()
         return simulation
 
     def refactorise(self) -> None:
