@@ -28,10 +28,11 @@ class Law(ABC):
     states: ClassVar[tuple[str, ...]] = ()  # attributes to record as columns of the trace
     reads_flows: ClassVar[bool] = True  # False spares the plant from sending line flows
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
+    optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
 
     # The outputs.
     p_gen: float  # p_g
-    setpoint: float  # U_f at a generator, U at an inverter
+    setpoint: float  # U_f at a generator, U at an inverter, q_g at a flexible node
     price: float | None = None  # λ, for the record
 
     def __init__(self, node: LocalNode, parameters: Mapping[str, Any], tick: float) -> None:
@@ -43,6 +44,10 @@ class Law(ABC):
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
         """Complete and check the parameters. Raise ValueError for a wrong one."""
         return parameters
+
+    @classmethod
+    def check_node(cls, node: LocalNode) -> None:  # noqa: B027
+        """Raise ValueError, before the run, if the law cannot work at this node."""
 
     def start(self, start: Start, measured: Measurement) -> None:  # noqa: B027
         """Set the state for a grid at rest. `p_gen` and `setpoint` already hold the values in force."""

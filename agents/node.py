@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..core.costs import Cost, make_cost
+from ..core.messages import Measurement
 
 CONFIG_FORMAT = 1
 
@@ -24,7 +25,7 @@ class LineEnd(NamedTuple):
 @dataclass(slots=True)
 class LocalNode:
     id: str
-    kind: str  # generator, inverter or load
+    kind: str  # generator, inverter, flexible or load
     neighbours: list[str]  # on the communication graph
     lines: list[LineEnd]
     admittance: complex  # Y_ii
@@ -32,9 +33,12 @@ class LocalNode:
     reactance: float  # ΔX, at a generator
     p_min: float
     p_max: float
-    u_min: float
+    u_min: float  # 0.2 and 3 at a load whose grid file states no limits
     u_max: float
     cost: Cost | None  # None at a load
+    q_min: float = 0.0  # at a flexible node
+    q_max: float = 0.0
+    tripped: bool = False  # the unit is disconnected, and the node acts as a load
 
     @classmethod
     def from_config(cls, data: dict[str, Any]) -> "LocalNode":
@@ -47,6 +51,26 @@ class LocalNode:
         """Ψ: the excitation at which a generator that now shows `voltage` and `q` would rest at `target`."""
         return voltage + self.reactance * q / voltage + (1 - self.reactance * self.admittance.imag) * (target - voltage)
 
+    @property
+    def sets_voltage(self) -> bool:
+        return self.kind in ("generator", "inverter") and not self.tripped
+
+    def setpoint_for(self, target: float, measured: Measurement) -> float:
+        """The setpoint that holds a generator or an inverter at the voltage `target`."""
+        return self.excitation(target, measured["voltage"], measured["q"]) if self.kind == "generator" else target
+
+    def resting_voltage(self, setpoint: float, measured: Measurement) -> float:
+        """The inverse of `setpoint_for`. At other nodes, the measured voltage."""
+        voltage = measured["voltage"]
+        if not self.sets_voltage:
+            return voltage
+        return voltage + (setpoint - self.setpoint_for(voltage, measured)) / (1 - self.reactance * self.admittance.imag)
+
+    @property
+    def reactive_gain(self) -> float:
+        """A flexible node's reactive power per voltage error: what its own lines take, but at most its range in 2%."""
+        return min(abs(self.admittance), (self.q_max - self.q_min) / 0.02)
+
 
 @dataclass(slots=True)
 class Start:
@@ -54,3 +78,7 @@ class Start:
 
     price: float  # λ
     virtual_flows: dict[str, float] = field(default_factory=dict)  # ν, the export to each neighbour
+    # The rest is given only for a start at the central optimum.
+    reactive_price: float = 0.0  # η
+    voltage_price: float = 0.0  # μ+ − μ−
+    neighbour_prices: dict[str, list[float]] = field(default_factory=dict)  # [λ, η], as last heard

@@ -11,6 +11,8 @@ _TITLES = {
     "voltage": "Unit voltage beyond limits",
     "lowest_voltage": "Lowest voltage",
     "settling_time": "Settling time",
+    "voltage_limits": "Any voltage beyond limits",
+    "cost_gap": "Cost gap to the optimum",
 }
 CHECK_HEADINGS = ("Check", "Result", "Measured", "Limit", "Worst at", "Over")
 
@@ -53,7 +55,20 @@ def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Peak frequency deviation", amount(summary["peak_frequency"], "rad/s")),
         ("Lowest voltage", f"{summary['lowest_voltage']:.3f} p.u."),
         ("Final cost", f"{summary['cost']:.6g}"),
+        *_optimality(summary),
     ]
+
+
+def _optimality(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if "optimum" not in summary:
+        return []
+    best, gap = summary["optimum"]["cost"], summary["optimum"]["gap"]
+    residuals = ", ".join(f"{name.replace('_', ' ')} {value:.1e}" for name, value in summary["residuals"].items())
+    if best is None:
+        return [("Central optimum", "not found"), ("Residuals", residuals)]
+    # A run can undercut the optimum only by breaking one of its constraints.
+    unfair = ", with demand or a voltage limit not met" if gap < -1e-3 else ""
+    return [("Central optimum", f"{best:.6g}"), ("Cost gap", f"{gap:+z.3%}{unfair}"), ("Residuals", residuals)]
 
 
 def incidents(summary: dict[str, Any]) -> str:

@@ -37,7 +37,7 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
     for key, value in given.items():
         try:
             if key not in law.defaults:
-                raise ValueError(f"unknown key '{key}'. {suggestion(key, [*law.defaults, 'law', 'nodes'])}")
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, [*law.defaults, 'law', 'start', 'nodes'])}")
             if value is not None:
                 result[key] = _like(law.defaults[key], value)
         except ValueError as error:

@@ -3,19 +3,20 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..agents.agent import Agent
 from ..agents.law import Law, Totals
 from ..agents.node import CONFIG_FORMAT
 from ..agents.registry import find_law
+from ..analysis.optimum import held_limits
 from ..core.errors import Problem
 from ..core.grid import Grid
-from ..core.plugins import describe
 from ..core.scenario import Scenario
 from ..plant_sim.dispatch import Dispatch
 from ..plant_sim.network import Network
-from ..plant_sim.rest import Rest, find_rest, virtual_flows
+from ..plant_sim.rest import Rest, find_rest
 from ..plant_sim.simulation import Setup, Simulation
 from .parameters import tuned_parameters
+from .starting import begin
+from .vetting import check_class, try_law
 
 
 @dataclass
@@ -24,18 +25,20 @@ class Prepared:
     law: type[Law]
     setup: Setup
     configs: list[dict[str, Any]]  # each agent's, in the grid's order; plain JSON data
+    notices: list[str]
 
 
 def prepare(scenario: Scenario) -> Prepared:
     grid, law = scenario.grid, find_law(scenario.controller.law)
     network = Network(grid)
     try:
-        rest = find_rest(grid, network)
+        check_class(law)
+        equal_price = find_rest(grid, network)
+        parameters = tuned_parameters(scenario, law, _totals(grid, network, equal_price))
+        rest, starts, notices = begin(scenario, law, network, equal_price)
     except Problem as problem:
         raise scenario.explain(problem) from None
     setup = Setup(rest, law.states, law.reads_flows)
-    parameters = tuned_parameters(scenario, law, _totals(grid, network, rest))
-    starts = zip(rest.price.tolist(), virtual_flows(grid, rest, scenario.neighbours), strict=True)
     configs = [
         {
             "format": CONFIG_FORMAT,
@@ -43,14 +46,17 @@ def prepare(scenario: Scenario) -> Prepared:
             "parameters": parameters[node["id"]],
             "tick": scenario.tick,
             "node": node,
-            "rest": {"start": {"price": price, "virtual_flows": flows}, "measurement": reading},
+            "rest": {"start": start, "measurement": reading},
         }
-        for node, (price, flows), reading in zip(
+        for node, start, reading in zip(
             _local_nodes(scenario, network), starts, Simulation(scenario, setup).readings(), strict=True
         )
     ]
-    _try_law(scenario, configs)
-    return Prepared(scenario, law, setup, configs)
+    try:
+        try_law(scenario.controller, law, configs)
+    except Problem as problem:
+        raise scenario.explain(problem) from None
+    return Prepared(scenario, law, setup, configs, notices)
 
 
 def _totals(grid: Grid, network: Network, rest: Rest) -> Totals:
@@ -81,19 +87,11 @@ def _local_nodes(scenario: Scenario, network: Network) -> list[dict[str, Any]]:
             "reactance": node.reactance,
             "p_min": node.power_limits[0],
             "p_max": node.power_limits[1],
-            "u_min": node.voltage_limits[0],
-            "u_max": node.voltage_limits[1],
-            "cost": node.cost.terms if node.cost else None,
+            "u_min": held_limits(node)[0],
+            "u_max": held_limits(node)[1],
+            "cost": node.cost_config,
+            "q_min": node.reactive_limits[0],
+            "q_max": node.reactive_limits[1],
         }
         for node, ends, admittance in zip(grid.nodes, network.ends_by_node(), network.diagonal.tolist(), strict=True)
     ]
-
-
-def _try_law(scenario: Scenario, configs: list[dict[str, Any]]) -> None:
-    """A plug-in that cannot start should say so here, and not in twelve processes."""
-    for config in configs if ":" in scenario.controller.law else ():
-        try:
-            Agent(config, epoch=1).hello([])
-        except Exception as error:
-            message = f"the law failed at node {config['node']['id']}, before tick 0: {describe(error)}. Fix the law."
-            raise scenario.explain(Problem(message, "controller", "law")) from None

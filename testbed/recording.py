@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from .. import __version__
 from ..analysis.checks import Monitor
+from ..analysis.optimality import judge
 from ..analysis.report import write_report
 from ..analysis.results import RUN_FORMAT, SUMMARY, read_run
 from ..core.errors import Collapse, GridflockError
@@ -42,7 +43,7 @@ class Recorder:
         self._trace = TraceWriter(folder, scenario.grid.names, prepared.law.states)
         self._monitor = Monitor(scenario, prepared.law.equal_prices, float(prepared.setup.rest.price.mean()))
         self._events: list[Event] = []  # all of them, once an operator has changed any
-        self._notices: list[str] = []
+        self._notices = list(prepared.notices)
         self._tick = -1
         self._began = self._progress_at = 0.0
 
@@ -96,6 +97,9 @@ class Recorder:
         simulation, ticks = engine.simulation, max(self._tick, 0)
         scenario = simulation.scenario
         findings = self._monitor.conclude(simulation)
+        if outcome == "finished":
+            optimality = judge(simulation, self._prepared.law)
+            findings |= optimality | {key: findings[key] + optimality[key] for key in ("checks", "warnings")}
         links, incidents = simulation.tally.totals()
         passed = outcome == "finished" and all(check["passed"] for check in findings["checks"])
         summary = {

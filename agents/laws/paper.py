@@ -1,10 +1,13 @@
 """The paper's primal-dual gradient law, sampled. The order of the updates keeps it stable; see docs/model.md."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from ...core.messages import Measurement
+from ...core.messages import Measurement, Message
 from ..law import Inbox, Totals
-from .priced import PricedLaw, require_positive
+from ..node import LineEnd
+from .parts import clip, require_positive
+from .priced import PricedLaw
 
 
 class Paper(PricedLaw):
@@ -17,6 +20,11 @@ class Paper(PricedLaw):
         "tau_v_generator": 0.01,
         "tau_mu_inverter": 0.1,
         "tau_v_inverter": 10.0,
+        "tau_mu_flexible": 0.1,
+        "tau_v_flexible": 10.0,
+        "share_mu": False,
+        "simplified_bounds": False,
+        "lossless": False,
     }
     states = ("mu_low", "mu_high")
 
@@ -27,7 +35,7 @@ class Paper(PricedLaw):
 
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         node, tau, h = self.node, self.parameters, self.tick
-        gradient = self._loss_gradient(measured, inbox) if node.kind == "inverter" else 0.0
+        gradient = self._gradient(measured, inbox) if node.kind == "inverter" else 0.0
 
         flows = self.virtual_flows
         for name, heard in inbox.items():
@@ -41,17 +49,51 @@ class Paper(PricedLaw):
         self.p_gen = node.cost.solve(slope, slope * self.p_gen + self.price - measured["omega"], node.p_min, node.p_max)
 
         low, high = self.setpoint_bounds(measured)
+        if tau["simplified_bounds"] and node.kind == "generator":
+            shift = self._bound_shift(measured, inbox)
+            low, high = low + shift, high + shift
         rate = h / tau[f"tau_mu_{node.kind}"]
         self.mu_low = max(0.0, self.mu_low + rate * (low - self.setpoint))
         self.mu_high = max(0.0, self.mu_high + rate * (self.setpoint - high))
         self.setpoint += h / tau[f"tau_v_{node.kind}"] * (self.mu_low - self.mu_high - gradient)
+        if node.kind == "flexible":
+            self.setpoint = clip(self.setpoint, node.q_min, node.q_max)
 
-    def _loss_gradient(self, measured: Measurement, inbox: Inbox) -> float:
-        """g: how the priced losses of this node and its neighbours change with this node's voltage."""
-        voltage = measured["voltage"]
-        gradient = 2 * self.node.admittance.real * voltage * self.price
+    def send(self, neighbour: str) -> Message:
+        message, node = super().send(neighbour), self.node
+        if self.parameters["share_mu"]:
+            message["mu"] = (self.mu_low - self.mu_high) * node.reactance  # zero except at a generator
+        if self.parameters["simplified_bounds"]:
+            message["u_mid"] = (node.u_min + node.u_max) / 2 if node.kind == "inverter" else 0.0
+        return message
+
+    def assume(self, neighbour: str) -> Message:
+        return {key: value if key in ("lambda", "nu") else 0.0 for key, value in super().assume(neighbour).items()}
+
+    def surplus(self, measured: Measurement) -> float:
+        return super().surplus(measured) + self.parameters["lossless"] * float(measured["loss_share"])
+
+    def _far_ends(self, measured: Measurement, inbox: Inbox) -> Iterator[tuple[LineEnd, complex, Message]]:
+        """Each closed line, with the voltage at its far end and the message from there, if there is a link."""
         for line, flow in zip(self.node.lines, measured["flows"], strict=True):
+            if line.mutual:
+                yield line, line.far_voltage(flow, measured["voltage"]), inbox.get(line.neighbour, {})
+
+    def _gradient(self, measured: Measurement, inbox: Inbox) -> float:
+        """g: how an inverter's voltage moves the priced losses around it, and its neighbouring generators' bounds."""
+        given = self.parameters
+        losses, bounds = 2 * self.node.admittance.real * measured["voltage"] * self.price, 0.0
+        for line, far, heard in self._far_ends(measured, inbox):
             conductance = (line.mutual + line.reverse.conjugate()) / 2
-            their_price = inbox[line.neighbour]["lambda"] if line.neighbour in inbox else self.price
-            gradient += (conductance * line.far_voltage(flow, voltage)).real * (self.price + their_price)
-        return gradient
+            losses += (conductance * far).real * (self.price + heard.get("lambda", self.price))
+            if given["share_mu"] and not given["simplified_bounds"]:
+                bounds += heard.get("mu", 0.0) * (far * line.reverse.conjugate()).imag / abs(far)
+        return bounds if given["lossless"] else losses + bounds
+
+    def _bound_shift(self, measured: Measurement, inbox: Inbox) -> float:
+        """Ψ̂ − Ψ at a generator: the effect of taking each neighbouring inverter to be in the middle of its band."""
+        return self.node.reactance * sum(
+            (line.mutual * far).imag * (1 - float(heard["u_mid"]) / abs(far))
+            for line, far, heard in self._far_ends(measured, inbox)
+            if heard.get("u_mid")
+        )

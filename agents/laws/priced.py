@@ -1,18 +1,9 @@
 """What `paper` and `robust` share: a price and virtual flows on the wire, and bounds on the voltage setpoint."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from ...core.errors import Problem
 from ...core.messages import Measurement, Message
 from ..law import Inbox, Law
 from ..node import Start
-
-
-def require_positive(parameters: Mapping[str, Any], *, may_be_zero: tuple[str, ...] = ()) -> None:
-    for name, value in parameters.items():
-        if type(value) is float and (value < 0 or (value == 0 and name not in may_be_zero)):
-            raise Problem(f"{value:g} is too small. Use a value above 0.", name)
+from .parts import clip
 
 
 class PricedLaw(Law):
@@ -48,9 +39,14 @@ class PricedLaw(Law):
         """What the node has to export."""
         return self.p_gen - measured["p_load"] - measured["loss_share"]
 
-    def setpoint_bounds(self, measured: Measurement) -> tuple[float, float]:
+    def setpoint_bounds(self, measured: Measurement, pace: float = 1.0) -> tuple[float, float]:
         node = self.node
-        if node.kind != "generator":
+        if node.kind == "inverter":
             return node.u_min, node.u_max
         voltage, q = measured["voltage"], measured["q"]
+        if node.kind == "flexible":
+            # The reactive power that would bring the voltage to each limit, as far as there is any.
+            gain = node.reactive_gain * pace
+            low, high = (self.setpoint + gain * (limit - voltage) for limit in (node.u_min, node.u_max))
+            return clip(low, node.q_min, node.q_max), clip(high, node.q_min, node.q_max)
         return node.excitation(node.u_min, voltage, q), node.excitation(node.u_max, voltage, q)

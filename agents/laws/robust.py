@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 from ...core.messages import Measurement
 from ..law import Inbox, Totals
 from ..node import Start
-from .priced import PricedLaw, require_positive
-
-HANDOVER_SECONDS = 5.0
+from .parts import Handover, require_positive
+from .priced import PricedLaw
 
 
 class Robust(PricedLaw):
@@ -24,6 +23,7 @@ class Robust(PricedLaw):
         "gamma": None,
         "kappa": 0.1,
         "tau_v": 2.5,
+        "tau_loss": 2.0,
     }
     states = ("mu_low", "mu_high", "unreported")
     reads_flows = False
@@ -44,7 +44,10 @@ class Robust(PricedLaw):
         super().start(start, measured)
         node, given, h = self.node, self.parameters, self.tick
         self.unreported = 0.0
-        self._handover = 0.0
+        self._handover = Handover(h)
+        # Smoothed, since on a resistive feeder the share follows the unit's own swing and would feed it.
+        self._losses = measured["loss_share"]
+        self._loss_pace = -math.expm1(-h / given["tau_loss"])
         self._impedance: float = given["impedance"]
         self._cap: float = given["price_cap"]
         self._waves = {name: self.price + self._impedance * flow for name, flow in self.virtual_flows.items()}  # z
@@ -54,14 +57,14 @@ class Robust(PricedLaw):
         self._power_inertia: float = (given["tau_g"] or 0.1 * curvature) / h
         self._droop: float = curvature * node.damping if given["gamma"] is None else given["gamma"]
         self._integral_gain: float = h * given["kappa"] * node.damping
-        self._voltage_gain: float = h / given["tau_v"] / abs(node.admittance)
+        self._voltage_pace: float = h / given["tau_v"]
+        self._voltage_gain = self._voltage_pace / (abs(node.admittance) or 1.0)
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         super().rejoin(measured, heard)
         # Begin in balance with what the neighbours have come to assume, and take up the common price gradually.
         self.unreported = self.surplus(measured) - sum(self.virtual_flows.values())
-        if self.node.cost and self.node.p_min < self.p_gen < self.node.p_max:
-            self._handover = self.node.cost.marginal(self.p_gen) - self.price
+        self._handover.begin(self.node, self.p_gen, self.price)
 
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         impedance, waves = self._impedance, self._waves
@@ -69,7 +72,8 @@ class Robust(PricedLaw):
         for name, heard in inbox.items():
             waves[name] = wave = (waves[name] + heard["lambda"] - impedance * heard["nu"]) / 2
             arriving += wave
-        demand = self._price_inertia * self.price + arriving / impedance + measured["p_load"] + measured["loss_share"]
+        self._losses = losses = self._losses + self._loss_pace * (measured["loss_share"] - self._losses)
+        demand = self._price_inertia * self.price + arriving / impedance + measured["p_load"] + losses
         if self.node.cost:
             self._dispatch(demand, measured)
             self._hold_voltage(measured)
@@ -87,9 +91,8 @@ class Robust(PricedLaw):
         if self.p_gen < node.p_max if omega < 0 else self.p_gen > node.p_min:
             self.unreported -= self._integral_gain * omega
         target = self._power_inertia * self.p_gen + (demand + self.unreported) / self._price_stiffness
-        if self._handover:
-            target += self._handover
-            self._handover *= math.exp(-self.tick / HANDOVER_SECONDS)
+        if self._handover.offset:
+            target += self._handover.take()
         slope = self._power_inertia + 1 / self._price_stiffness
         self.p_gen = node.cost.solve(slope, target - self._droop * omega, node.p_min, node.p_max)
 
@@ -97,7 +100,7 @@ class Robust(PricedLaw):
         wanted = self.setpoint
         if self.node.kind == "inverter":
             wanted -= self._voltage_gain * measured["loss_share"] / measured["voltage"]
-        low, high = self.setpoint_bounds(measured)
+        low, high = self.setpoint_bounds(measured, self._voltage_pace)
         self.setpoint = low if wanted < low else high if wanted > high else wanted
         # Scaled so that at rest they equal the paper's multipliers.
         push = (self.setpoint - wanted) * 2 * abs(self.price) / self._voltage_gain

@@ -1,0 +1,61 @@
+"""A law that cannot work should say so before the run, and not in twelve processes."""
+
+import json
+from typing import Any
+
+from ..agents.agent import Agent
+from ..agents.law import Law
+from ..agents.node import LocalNode
+from ..agents.registry import BUILT_IN
+from ..analysis.results import COLUMNS
+from ..core.errors import Problem, listing
+from ..core.messages import envelope, has_numbers
+from ..core.plugins import describe
+from ..core.scenario import Controller
+
+
+def _refusal(message: str) -> Problem:
+    return Problem(message, "controller", "law")
+
+
+def check_class(law: type[Law]) -> None:
+    states: Any = law.states
+    if not isinstance(states, tuple | list) or not all(isinstance(x, str) and x.isidentifier() for x in states):
+        raise _refusal('`states` is not a tuple of names. Write it as in ("effort",).')
+    for state in states:
+        if state in COLUMNS or states.count(state) > 1:
+            raise _refusal(f"the trace already has a column '{state}'. Rename that state.")
+    for name in law.defaults:
+        if name in Controller.model_fields:
+            raise _refusal(f"a law cannot have a parameter '{name}', which is the scenario's own key. Rename it.")
+
+
+def try_law(controller: Controller, law: type[Law], configs: list[dict[str, Any]]) -> None:
+    fields: set[str] | None = None
+    for config in configs:
+        name = config["node"]["id"]
+        try:
+            law.check_node(LocalNode.from_config(config["node"]))
+        except Exception as error:
+            reason = error if isinstance(error, ValueError) else f"{describe(error)}. Fix the law."
+            raise _refusal(f"the law cannot work at node {name}: {reason}") from None
+        for message in _first_messages(config) if controller.nodes or controller.law not in BUILT_IN else ():
+            fields = set(message) if fields is None else fields
+            if odd := fields ^ set(message):
+                odd_ones = listing(sorted(map(str, odd)))
+                raise _refusal(f"at node {name} the messages differ in {odd_ones}. All must have the same fields.")
+            for key in message:
+                if key in envelope(0, 0):
+                    raise _refusal(f"the message field '{key}' belongs to the envelope. Rename it.")
+                if not isinstance(key, str) or not has_numbers(message, [key]):
+                    raise _refusal(f"at node {name} the field {key!r} is not a named, finite number. Send only those.")
+
+
+def _first_messages(config: dict[str, Any]) -> list[dict[str, Any]]:
+    try:
+        agent = Agent(config, epoch=1)
+        json.dumps([config["parameters"], agent.hello([])])
+        return [dict(agent.law.send(neighbour)) for neighbour in agent.incoming]
+    except Exception as error:
+        name = config["node"]["id"]
+        raise _refusal(f"the law failed at node {name}, before tick 0: {describe(error)}. Fix the law.") from None
