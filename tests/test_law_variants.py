@@ -80,7 +80,7 @@ def with_battery(q_max):
     battery = {"id": "battery", "kind": "flexible", "damping": 1.0, "cost": {"weight": 1}, "u_min": 0.97}
     grid["nodes"].append(battery | {"p_min": -0.3, "p_max": 0.3, "q_min": -q_max, "q_max": q_max})
     grid["lines"].append({"from": "town", "to": "battery", "r": 0.02, "x": 0.2})
-    return small({"at": 1, "load": {"node": "battery", "q": 0.15}}, grid=grid, duration=120)
+    return small({"at": 1, "load": {"node": "battery", "q": 0.2}}, grid=grid, duration=120)
 
 
 @pytest.mark.parametrize("law", ["robust", "opf", pytest.param("paper", marks=pytest.mark.slow)])

@@ -24,7 +24,9 @@ def checked(data):
     return load_scenario({"grid": data, "duration": 1}).grid
 
 
-@pytest.mark.parametrize("name", ["14", "33bw", "39", "118"])
+@pytest.mark.parametrize(
+    "name", ["14", *(pytest.param(name, marks=pytest.mark.slow) for name in ("33bw", "39", "118"))]
+)
 def test_it_agrees_with_pypowers_own_optimal_power_flow(name):
     grid = checked(matpower_grid(name))
     buses, units, costs = [], [], []
@@ -33,12 +35,13 @@ def test_it_agrees_with_pypowers_own_optimal_power_flow(name):
         demand = [100 * x for x in (node.p_load, node.q_load, node.g_shunt, node.b_shunt)]
         buses.append([i + 1, kind, *demand, 1, 1, 0, 1, 1, *node.voltage_limits[::-1]])
         if node.is_unit:
-            units.append([i + 1, 0, 0, 1e4, -1e4, 1, 100, 1, 100 * node.p_max, 100 * node.p_min, *[0] * 11])
+            units.append([i + 1, 0, 0, 2e3, -2e3, 1, 100, 1, 100 * node.p_max, 100 * node.p_min, *[0] * 11])
             costs.append([2, 0, 0, 3, *(np.array(node.cost.terms) / [1, 100, 1e4])[::-1]])
     branches = [
-        [grid.index[x.start] + 1, grid.index[x.end] + 1, x.r, x.x, x.charging, 1e5, 0, 0, x.tap, x.shift, 1, -360, 360]
+        [grid.index[x.start] + 1, grid.index[x.end] + 1, x.r, x.x, x.charging, 0, 0, 0, x.tap, x.shift, 1, -360, 360]
         for x in grid.lines
     ]
+    branches[0][5] = 9900  # PYPOWER needs one line with a limit
     tables = {"bus": buses, "gen": units, "branch": branches, "gencost": costs}
     case = {"version": "2", "baseMVA": 100.0} | {key: np.array(rows, float) for key, rows in tables.items()}
     theirs, ours = runopf(case, ppoption(VERBOSE=0, OUT_ALL=0)), solve(grid)
@@ -71,7 +74,7 @@ def test_it_agrees_with_a_different_algorithm_on_the_papers_grid(floor):
 
 
 def test_the_yardstick_is_for_the_grid_as_the_run_leaves_it(tmp_path):
-    events = [{"trip": {"line": [2, 3]}}, {"available": {"node": 1, "p": 0.1}}]
+    events = [{"trip": {"line": [2, 3]}}, {"available": {"node": 1, "p_max": 0.1}}]
     run = simulate(tmp_path, paper12(*({"at": 1} | event for event in events), duration=2, expect=NO_CHECKS))
     data = floored(None)
     data["nodes"][8]["p_load"], data["nodes"][0]["p_max"] = 0.1, 0.1
