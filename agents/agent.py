@@ -62,6 +62,7 @@ class Agent:
         usual = self._config["node"]
         status = self._status or usual
         node.p_min, node.p_max = status["p_min"], status["p_max"]
+        node.tripped = bool(status.get("tripped"))
         node.admittance = complex(*usual["admittance"])
         for position, (neighbour, *entries) in enumerate(usual["lines"]):
             line = LineEnd(neighbour, *(complex(*pair) for pair in entries))

@@ -38,6 +38,7 @@ class Expect(Bounds):
     frequency: Annotated[Frequency | None, _Off] = math.tau * 1e-4
     price: Annotated[Fraction | None, _Off] = 1e-3
     voltage: Annotated[NonNegative | None, _Off] = 1e-3
+    optimality: Annotated[Fraction | None, _Off] = Field(2e-3, description="largest cost gap, for a law like opf")
     last: Annotated[Period, Field(le=3600)] = 5.0
     settling_time: Seconds | None = Field(None, description="from the last event until the bounds hold for good")
     during: list[Window] = []

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, TypeAdapter, WithJsonSchema, model_validator
 
@@ -38,6 +38,7 @@ class Controller(Model):
 
     model_config = ConfigDict(extra="allow")
     law: str = "robust"
+    start: Literal["equal_price", "optimum"] | None = Field(None, description="the resting point; left out: the law's")
     nodes: dict[NodeId, dict[str, Any]] = Field({}, description="parameters that differ at single nodes")
 
     @model_validator(mode="before")

@@ -152,6 +152,8 @@ class Simulation:
         for node in plant.curtailed.union(self._opened):
             low, high = plant.limits[node]
             readings[node]["status"] = {"p_min": low, "p_max": high, "open": self._opened.get(node, [])}
+            if plant.grid.nodes[node].kind != self.scenario.grid.nodes[node].kind:
+                readings[node]["status"]["tripped"] = True
         return readings
 
     def measurements(self) -> list[Message]:
