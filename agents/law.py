@@ -45,8 +45,8 @@ class Law(ABC):
         """Complete and check the parameters. Raise ValueError for a wrong one."""
         return parameters
 
-    @classmethod
-    def check_node(cls, node: LocalNode) -> None:  # noqa: B027
+    @classmethod  # noqa: B027
+    def check_node(cls, node: LocalNode) -> None:
         """Raise ValueError, before the run, if the law cannot work at this node."""
 
     def start(self, start: Start, measured: Measurement) -> None:  # noqa: B027

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..core.costs import Cost
 from ..core.grid import Grid, Node
 from ..plant_sim.network import Floats, Network, Phasors, interleave, phasors
 from ..plant_sim.plant import VOLTAGE_RANGE
@@ -91,8 +92,8 @@ class _Programme:
         q_gen = (case.network.power(state) + case.demand)[1::2]
         self._guess = np.clip(np.r_[state, interleave(p_gen, q_gen)], self._low, self._high)
         self._free = np.flatnonzero(self._low < self._high)
-        self._costs = [
-            (size + 2 * i, node.cost_curve, *case.power_limits[i].tolist())
+        self._costs: list[tuple[int, Cost, float, float]] = [
+            (size + 2 * i, node.cost_curve, float(case.power_limits[i, 0]), float(case.power_limits[i, 1]))
             for i, node in enumerate(case.grid.nodes)
             if node.cost_curve
         ]
@@ -126,7 +127,7 @@ class _Programme:
         return whole
 
     def _cost_terms(self, x: Floats) -> tuple[float, Floats, Floats]:
-        """A cost is only defined within its limits, and the solver strays beyond them: there it goes on as a parabola."""
+        """The solver strays beyond the limits, where a cost may be undefined. There it goes on as a parabola."""
         whole = self._whole(x)
         value, slopes, curvatures = 0.0, np.zeros_like(whole), np.zeros_like(whole)
         for at, cost, low, high in self._costs:

@@ -1,8 +1,8 @@
 """The law that seeks the AC optimal power flow: neighbours solve its optimality conditions online.
 
-A node keeps an active price λ and a reactive price η, here as one complex number, and moves them and its voltage so that
-the priced power of itself and its neighbours is stationary in its own angle and voltage. Each line adds opposite terms
-to the angle gradients at its two ends, so they sum to zero, and the frequency term can rest only at ω = 0. A line whose
+A node keeps an active price λ and a reactive price η, here as one complex number, and moves them and its voltage so
+that the priced power of itself and its neighbours is stationary in its own angle and voltage. Each line adds opposite
+terms to the angle gradients at its two ends, so they sum to zero, and the law can rest only at ω = 0. A line whose
 link falls silent is faded out at both ends, which keeps that sum. See docs/model.md.
 """
 

@@ -71,7 +71,7 @@ class Paper(PricedLaw):
         return {key: value if key in ("lambda", "nu") else 0.0 for key, value in super().assume(neighbour).items()}
 
     def surplus(self, measured: Measurement) -> float:
-        return super().surplus(measured) + self.parameters["lossless"] * float(measured["loss_share"])
+        return super().surplus(measured) + (measured["loss_share"] if self.parameters["lossless"] else 0.0)
 
     def _far_ends(self, measured: Measurement, inbox: Inbox) -> Iterator[tuple[LineEnd, complex, Message]]:
         """Each closed line, with the voltage at its far end and the message from there, if there is a link."""
