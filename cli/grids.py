@@ -93,7 +93,7 @@ def synthesize(
     seed: Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same feeder.")] = 1,
     force: Force = False,
 ) -> None:
-    """Write a made-up radial feeder of any size, with an inverter at every tenth node."""
+    """Write a made-up radial feeder of any size, with inverters at about one node in ten."""
     from ..testbed.importing.synthetic import synthetic_feeder
     from ..testbed.importing.writing import grid_text, save
     from .showing import say

@@ -8,14 +8,15 @@ from ...core.grid import MAX_NODES
 from .assembling import assemble
 from .case import Bus, Case, Unit
 
-INVERTER_EVERY = 10
 MEAN_DEMAND = 0.01  # p.u. on 10 MVA
+NEIGHBOURHOOD = 8 * MEAN_DEMAND  # the least demand that gets an inverter
+RESERVE = 1.6  # capacity over demand
 CONTINUES = 0.5  # the chance that a node extends the newest lateral, and does not start another
 DROP = 0.08  # along the longest path, if the generator alone fed everything
 
 
 def synthetic_feeder(nodes: int, seed: int = 1) -> dict[str, Any]:
-    """The data of a grid file: a random tree with a generator at its root, and an inverter at every tenth node."""
+    """The data of a grid file: a random tree with a generator at its root, and inverters at about 1 node in 10."""
     if not 2 <= nodes <= MAX_NODES:
         raise InputError(f"a feeder of {nodes} nodes cannot be made. Choose 2 to {MAX_NODES:,}.")
     draw = random.Random(seed).random  # the one method whose sequence Python keeps across versions
@@ -44,7 +45,12 @@ def synthetic_feeder(nodes: int, seed: int = 1) -> dict[str, Any]:
         unit = Unit(str(node), 0.0, size, kind, rating=1.25 * size, polynomial=[0.0, price, round(200 / size, 6)])
         case.units.append(unit)
 
-    for node in range(INVERTER_EVERY, nodes + 1, INVERTER_EVERY):
-        add_unit(node, "inverter", INVERTER_EVERY * MEAN_DEMAND * between(1.2, 1.8))
-    add_unit(1, "generator", round(min(carried[0], 0.2) * 1.5 + 0.1 * carried[0], 4))
+    # From the ends inwards, a unit is sized for the demand behind it that no other unit covers.
+    uncovered = [bus.demand.real for bus in case.buses.values()]
+    for node in range(nodes - 1, 0, -1):
+        if uncovered[node] >= NEIGHBOURHOOD:
+            add_unit(node + 1, "inverter", round(RESERVE * uncovered[node], 4))
+        else:
+            uncovered[parents[node]] += uncovered[node]
+    add_unit(1, "generator", round(RESERVE * max(uncovered[0], NEIGHBOURHOOD), 4))
     return assemble(case)
