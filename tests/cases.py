@@ -86,6 +86,9 @@ def pandapower_error(network, grid, theta, voltage, p_gen, demand=1.0):
     import pandapower
 
     network.ext_grid["in_service"] = network.gen["in_service"] = False
+    for table in (network.sgen, network.storage):
+        if "controllable" in table:
+            table["in_service"] &= ~table.controllable.fillna(False).astype(bool)
     network.load["scaling"] *= demand
     at = [i for i, name in enumerate(grid.names) if name.isdecimal()]
     units = [i for i in at if grid.nodes[i].is_unit]

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from cases import RISE, path_of, power_flow_error, reference_case, resting_error, small_cases
+
 from gridflock import InputError, load_scenario
 from gridflock.core.errors import Problem
 from gridflock.testbed.importing.importer import import_case

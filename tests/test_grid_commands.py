@@ -7,8 +7,8 @@ import re
 import jsonschema
 import pytest
 import yaml
-
 from cases import path_of, reference_case, rest_of, resting_error
+
 from gridflock import load_scenario
 from gridflock.core.grid import Grid
 from gridflock.testbed.importing.importer import import_case
@@ -94,7 +94,8 @@ def test_the_published_schemas_are_current(kind):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_built_in_file_fits_its_schema(kind):
-    assert len(paths := built_in(f"{kind}s").values()) > 1
+    paths = built_in(f"{kind}s").values()
+    assert len(paths) > 1
     for path in paths:
         validator(kind).validate(yaml.safe_load(path.read_text(encoding="utf-8")))
 

@@ -5,9 +5,9 @@ import codecs
 import numpy as np
 import pytest
 import yaml
+from cases import path_of, reference_case, resting_error
 from scipy.io import savemat
 
-from cases import path_of, reference_case, resting_error
 from gridflock import InputError, load_scenario
 from gridflock.core.grid import Grid
 from gridflock.testbed.importing.expressions import Reader
@@ -134,6 +134,7 @@ def test_statements_apply_in_order(imported):
         "mpc.bus(mpc.bus(:, 3) > 1, 3) = 0;",
         "mpc.branch(2, :) = [];",
         "mpc.bus(9, 3) = 1;",
+        "s.base = 2; s = other(); mpc.baseMVA = s.base;",
         "mpc.bus(:, 3) *= 2;",
         "mpc.('baseMVA') = 5;",
         "mpc(1).baseMVA = 5;",
@@ -205,6 +206,12 @@ def test_a_condenser_is_sized_by_its_reactive_limit(imported):
     condenser = node(imported("mpc.gen(2, [2 9]) = 0;"), 20)
     assert (condenser.kind, condenser.power_limits, condenser.rating) == ("generator", (0, 0), 0.5)
     assert condenser.reactance == pytest.approx(0.2 / 0.5)
+
+
+def test_a_generator_that_runs_with_no_limits_set_gets_some(imported):
+    result = imported("mpc.gen(2, 9) = 0;")
+    assert node(result, 20).power_limits == (0, 0.3)
+    assert any(note.startswith("Units with no limit") for note in result.notes)
 
 
 def test_without_costs_units_rest_at_the_cases_dispatch(imported):

@@ -8,8 +8,8 @@ import pandapower
 import pandapower.control
 import pandapower.networks
 import pytest
-
 from cases import pandapower_error, rest_of
+
 from gridflock import InputError
 from gridflock.core.grid import Grid
 from gridflock.testbed.importing.importer import import_case
@@ -38,7 +38,9 @@ def test_a_file_and_a_name_give_the_same_grid_as_pandapower_solves():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["example_simple", "create_cigre_network_lv", "create_cigre_network_hv", "case118"])
+@pytest.mark.parametrize(
+    "name", ["example_simple", "create_cigre_network_lv", "create_cigre_network_hv", "case24_ieee_rts"]
+)
 def test_other_networks_match_pandapower(name):
     network = getattr(pandapower.networks, name)()
     assert resting_error(network, from_file(network).grid) < 1e-7

@@ -1,8 +1,8 @@
 """Imported and synthetic grids settle under `robust` with no tuning, at states that other solvers confirm."""
 
 import pytest
-
 from cases import RISE, pandapower_error, path_of, power_flow_error, reference_case, resting_error, small_cases
+
 from gridflock import InputError, read_run
 from gridflock.core.errors import Problem
 from gridflock.testbed.importing.importer import import_case

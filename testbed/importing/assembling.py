@@ -66,7 +66,8 @@ def _bus_keys(bus: Bus, frequency: float, *, is_load: bool) -> dict[str, Any]:
 
 def _unit_keys(units: Sequence[Unit], size: float, frequency: float, load_damping: float) -> dict[str, Any]:
     speed = math.tau * frequency
-    leader = next((unit for unit in units if unit.kind == "generator"), units[0])
+    # As in MATPOWER, the last generator's setpoint holds.
+    leader = next((unit for unit in reversed(units) if unit.kind == "generator"), units[0])
     keys = {
         "kind": leader.kind,
         "u_start": leader.voltage,

@@ -125,6 +125,8 @@ class _Translator:
                 case.buses[name].demand -= complex(p, q) / base
                 fixed.append(name)
                 continue
+            if p_min == p_max == 0 and (p > 0 or kind == SLACK):  # a case for power flows alone, with no limits set
+                p_max = np.inf
             if kind == PQ:
                 voltage = case.buses[name].voltage
                 promoted.append(name)

@@ -124,6 +124,8 @@ class _Script:
             self._values |= dict(zip(names, map(scalar, INDICES[several[2]].values()), strict=False))
         elif assignment := _ASSIGNMENT.fullmatch(text):
             name, line = assignment[1], statement.line + count_lines(text[: assignment.start(3)])
+            if f"{name}." != self._prefix:  # a new value replaces a structure's fields
+                self._values = {key: value for key, value in self._values.items() if not key.startswith(f"{name}.")}
             try:
                 self._assign(name, assignment[2], assignment[3], line)
             except (Unreadable, ValueError):
