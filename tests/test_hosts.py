@@ -3,6 +3,7 @@
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from secrets import token_hex
@@ -101,7 +102,7 @@ def test_a_host_is_cut_off_and_restored_and_the_grid_settles(tmp_path, kind, sce
 
     def pass_time(seconds):
         goal = max(0, reached(results)) + seconds
-        wait_for(lambda: reached(results) >= goal, f"t = {goal} s", 300)
+        wait_for(lambda: time.sleep(0.5) or reached(results) >= goal, f"t = {goal} s", 300)
         return goal
 
     with namespaces(["broker", "plant", "operator", *agents]) as names, ExitStack() as stack:
