@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from copy import deepcopy
 
 import pytest
 
@@ -27,10 +28,19 @@ def oddly_named():
     return small(grid={"nodes": nodes, "lines": lines}, events=[], name="${X}\n#")
 
 
-def with_own_code(folder):
-    """A scenario whose law is a file in `folder`."""
+def with_own_code(folder, scenario=None):
+    """A scenario whose law, and whose first unit's cost, are files in `folder`. Both have one name."""
+    scenario = deepcopy(scenario or small(expect={}))
+    (folder / "costs").mkdir()
+    (folder / "costs" / OWN_LAW).write_text("def fuel(p):\n    return p**2 / 2 + p**4\n")
+    scenario["grid"]["nodes"][0]["cost"] = {"function": f"costs/{OWN_LAW}:fuel"}
     (folder / OWN_LAW).write_text("from gridflock.agents.laws.robust import Robust\n\nclass Mine(Robust):\n    pass\n")
-    return small(controller={"law": f"{OWN_LAW}:Mine"}, expect={})
+    return scenario | {"controller": {"law": f"{OWN_LAW}:Mine"}}
+
+
+def forget_own_code(folder):
+    (folder / OWN_LAW).unlink()
+    shutil.rmtree(folder / "costs")
 
 
 def deployed(out, scenario, target="hosts", url=None, clock="lockstep", speed=1):

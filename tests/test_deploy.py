@@ -10,7 +10,7 @@ import zipfile
 
 import pytest
 import yaml
-from deployed import ODD, OWN_LAW, deployed, oddly_named, with_own_code
+from deployed import ODD, deployed, forget_own_code, oddly_named, with_own_code
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -85,7 +85,7 @@ def test_systemd_accepts_the_units(tmp_path):
 def test_the_manifests_fit_the_api_schemas_and_each_pod_mounts_its_own_secret(tmp_path, version):
     import kubernetes_validate
 
-    scenario = with_own_code(tmp_path) | {key: oddly_named()[key] for key in ("grid", "events")}
+    scenario = with_own_code(tmp_path, oddly_named())
     out = deployed(tmp_path / "k8s", scenario, "kubernetes")
     workloads, secrets = (list(yaml.safe_load_all((out / f"{n}.yaml").read_text())) for n in ("gridflock", "secrets"))
     for manifest in workloads + secrets:
@@ -96,7 +96,7 @@ def test_the_manifests_fit_the_api_schemas_and_each_pod_mounts_its_own_secret(tm
     data = {secret["metadata"]["name"]: secret["data"] for secret in secrets}
     pods = {each["metadata"]["name"]: each["spec"]["template"]["spec"] for each in workloads[2:]}
     assert len(pods) == len(data) == 6
-    (tmp_path / OWN_LAW).unlink()
+    forget_own_code(tmp_path)
     for node in ODD.values():
         (mounted,) = [volume["secret"] for volume in pods[agent_role(node)]["volumes"] if "secret" in volume]
         for item in mounted["items"]:

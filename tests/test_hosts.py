@@ -10,7 +10,16 @@ from secrets import token_hex
 
 import numpy as np
 import pytest
-from deployed import EXAMPLE, OWN_LAW, broker_command, deployed, oddly_named, running, unit_command, with_own_code
+from deployed import (
+    EXAMPLE,
+    broker_command,
+    deployed,
+    forget_own_code,
+    oddly_named,
+    running,
+    unit_command,
+    with_own_code,
+)
 
 from gridflock import read_run
 from gridflock.broker.bundled import free_port
@@ -19,11 +28,11 @@ from support import GRIDFLOCK, paper12, reached, same_trace, simulate, small, wa
 NETWORK = "10.77.0"  # exists only inside the test's namespaces
 
 
-def run_on_one_machine(tmp_path, scenario, kind, forget=None):
+def run_on_one_machine(tmp_path, scenario, kind, own_code=False):
     """Returns the run's folder. The example takes the place of external agents."""
     lab, results = deployed(tmp_path / "lab", scenario, url=f"mqtts://127.0.0.1:{free_port()}"), tmp_path / "results"
-    if forget:
-        forget.unlink()
+    if own_code:
+        forget_own_code(tmp_path)
     with ExitStack() as stack:
         stack.enter_context(running(broker_command(kind, lab / "broker"), lab / "broker"))
         roles = [stack.enter_context(running(unit_command(lab / "plant", results), lab / "plant"))]
@@ -36,11 +45,11 @@ def run_on_one_machine(tmp_path, scenario, kind, forget=None):
 
 
 @pytest.mark.parametrize("kind", ["bundled", pytest.param("mosquitto", marks=pytest.mark.slow)])
-def test_a_users_law_and_any_ids_run_over_tls_as_they_do_locally(tmp_path, kind):
-    scenario = oddly_named() | {"controller": with_own_code(tmp_path)["controller"], "network": {"drop": 0.3}}
+def test_a_users_code_and_any_ids_run_over_tls_as_they_do_locally(tmp_path, kind):
+    scenario = with_own_code(tmp_path, oddly_named()) | {"network": {"drop": 0.3}}
     scenario["events"] = [{"at": 1, "load": {"node": scenario["grid"]["nodes"][2]["id"], "p": 0.1}}]
     local = simulate(tmp_path / "local", scenario)
-    assert same_trace(run_on_one_machine(tmp_path, scenario, kind, forget=tmp_path / OWN_LAW), local.folder)
+    assert same_trace(run_on_one_machine(tmp_path, scenario, kind, own_code=True), local.folder)
 
 
 @pytest.mark.parametrize("kind", [pytest.param("bundled", marks=pytest.mark.slow), "mosquitto"])

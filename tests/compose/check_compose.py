@@ -12,7 +12,7 @@ from secrets import token_hex
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
-from deployed import OWN_LAW, with_own_code
+from deployed import forget_own_code, with_own_code
 
 from gridflock.broker.bundled import free_port
 from support import ROOT, cli, paper12, reached, summary, wait_for, write
@@ -186,7 +186,7 @@ def test_a_finite_scenario_gives_its_exit_status_and_the_owner_can_delete_the_re
 def test_a_written_deployment_runs_a_users_code_and_admits_an_external_agent(tmp_path):
     scenario = write(tmp_path / "s.yaml", with_own_code(tmp_path) | {"external": ["town"], "duration": 120})
     assert cli("deploy", scenario, "--target", "compose", "--out", "lab", "--clock", "lockstep").returncode == 0
-    (tmp_path / OWN_LAW).unlink()
+    forget_own_code(tmp_path)
     with project(tmp_path / "lab", GRIDFLOCK_BROKER_PORT=str(free_port())) as compose:
         compose("up", "--build", "--detach")
         compose.as_owner("cat external/agent-town/password")
