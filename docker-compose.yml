@@ -28,7 +28,7 @@ x-agent: &agent
   command: [gridflock, agent, --config, node.json]
   healthcheck:
     test: [CMD, sh, -c, find /tmp/heard -newermt '10 seconds ago' | grep -q .]
-    interval: 5s
+    interval: 20s
     timeout: 20s
     start_period: 60s
 
@@ -109,7 +109,7 @@ services:
     volumes: ['plant:/role:ro', './results:/results']
     healthcheck:
       test: [CMD, sh, -c, find /tmp/heard -newermt '10 seconds ago' | grep -q .]
-      interval: 5s
+      interval: 20s
       timeout: 20s
       start_period: 60s
     depends_on:
@@ -145,7 +145,7 @@ services:
       - python3
       - -Sc
       - import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8050/health')
-      interval: 5s
+      interval: 20s
       timeout: 20s
       start_period: 60s
     ports: ['${GRIDFLOCK_BIND:-127.0.0.1}:${GRIDFLOCK_DASHBOARD_PORT:-8050}:8050']

@@ -89,11 +89,18 @@ def compose_file(scenario: Scenario, source: str, context: str, timing: Timing, 
 
 
 def _service(container: Container) -> dict[str, Any]:
+    # A check costs more than an agent's ticks do. Only the broker's holds anything up.
+    interval = "5s" if container.role == BROKER else "20s"
     return {
         "command": container.command,
         **({"environment": container.environment} if container.environment else {}),
         "volumes": [f"{container.role}:{ROLE_FOLDER}:ro"],
-        "healthcheck": {"test": ["CMD", *container.check], "interval": "5s", "timeout": "20s", "start_period": "60s"},
+        "healthcheck": {
+            "test": ["CMD", *container.check],
+            "interval": interval,
+            "timeout": "20s",
+            "start_period": "60s",
+        },
     }
 
 

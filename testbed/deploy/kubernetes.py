@@ -78,7 +78,7 @@ def _pod(name: str, container: Container, files: Files, image: str) -> Manifest:
         "workingDir": ROLE_FOLDER,
         "env": [{"name": variable, "value": value} for variable, value in container.environment.items()],
         "volumeMounts": mounts,
-        "readinessProbe": {"exec": {"command": container.check}, "periodSeconds": 5, "timeoutSeconds": 20},
+        "readinessProbe": {"exec": {"command": container.check}, "periodSeconds": 20, "timeoutSeconds": 20},
         "resources": {"requests": {"cpu": "250m" if name == PLANT else "20m", "memory": "64Mi"}},
         "securityContext": {
             "allowPrivilegeEscalation": False,

@@ -15,7 +15,7 @@ import pytest
 from deployed import forget_own_code, with_own_code
 
 from gridflock.broker.bundled import free_port
-from support import ROOT, cli, paper12, reached, summary, wait_for, write
+from support import ROOT, cli, paper12, reached, simulate, summary, wait_for, write
 
 pytestmark = pytest.mark.timeout(1500)
 
@@ -106,14 +106,14 @@ def clone(tmp_path):
     return tmp_path / "clone"
 
 
-def test_the_grid_settles_takes_an_injection_and_a_killed_agent_rejoins(clone):
+def test_the_grid_settles_takes_an_injection_and_a_killed_agent_rejoins(tmp_path, clone):
+    expected = simulate(tmp_path / "local", paper12({"at": 1, "load": {"node": 10, "p": 0.1}}, duration=100))
     with project(clone) as compose:
         compose("up", "--build", "--detach")
         wait_for(lambda: not compose.unhealthy(), "every health check", 300)
         containers = compose.containers()
         assert set(containers) == {"setup", "broker", "plant", "dashboard", *AGENTS}
         wait_for(lambda: compose.is_settled(after=10), "the grid to settle", 300)
-        price = float(compose.now()["1"]["lambda"])
 
         assert "in force" in compose.inside("dashboard", "gridflock", "inject", "load.node=10", "load.p=0.1")
         injected = reached(compose.results)
@@ -123,7 +123,7 @@ def test_the_grid_settles_takes_an_injection_and_a_killed_agent_rejoins(clone):
         compose("start", "agent-8")
         wait_for(lambda: compose.is_settled(after=injected + 10), "the grid to settle with agent 8", 300)
         assert float(compose.now()["10"]["p_load"]) == pytest.approx(0.1)
-        assert float(compose.now()["8"]["lambda"]) > 1.03 * price
+        assert float(compose.now()["8"]["lambda"]) == pytest.approx(expected.price[-1, 7], rel=1e-3)
         calm = reached(compose.results)
 
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{compose.port}/health", timeout=30) as answer:
