@@ -78,7 +78,8 @@ def start_engine(folder):
     os.environ.pop("DOCKER_CONTEXT", None)
     (folder / "daemon.json").write_text("{}")
     places = [f"--{name}={folder / name}" for name in ("data-root", "exec-root", "pidfile")]
-    apart = ["--iptables=false", "--ip-masq=false", "--bridge=none", f"--config-file={folder}/daemon.json"]
+    # The default bridge stays, since BuildKit needs one. It lies inside our namespace, and leads nowhere.
+    apart = ["--iptables=false", "--ip-masq=false", f"--config-file={folder}/daemon.json"]
     with (folder / "log").open("w") as log:
         engine = subprocess.Popen(["dockerd", "-H", os.environ["DOCKER_HOST"], *places, *apart], stdout=log, stderr=log)
     deadline = time.monotonic() + 120
