@@ -116,6 +116,8 @@ def test_the_grid_settles_takes_an_injection_and_a_killed_agent_rejoins(tmp_path
         wait_for(lambda: compose.is_settled(after=10), "the grid to settle", 300)
 
         assert "in force" in compose.inside("dashboard", "gridflock", "inject", "load.node=10", "load.p=0.1")
+        cut = "link: {between: [8, 9], drop: 100%}", "--for", "3s"
+        assert "until t =" in compose.inside("dashboard", "gridflock", "inject", *cut)
         injected = reached(compose.results)
         compose("kill", "agent-8")
         wait_for(lambda: compose.now().get("8", {}).get("lambda") == "", "the plant to miss agent 8")
