@@ -4,12 +4,13 @@ import math
 from os import urandom
 
 from ..broker.faults import NEVER
-from ..core.events import FAULT_KINDS, FaultSpec
+from ..core.events import FAULT_KINDS, Event, FaultSpec
 from ..core.messages import Message, envelope
-from .schedule import faults_at
+from .schedule import faults_at, opened_lines
 from .simulation import Simulation
 
 MAX_EVENTS = 30
+MAX_POINTS = 13  # of a profile, which can have thousands
 
 
 def _loss(drop: float, burst_drop: float) -> float:
@@ -18,6 +19,13 @@ def _loss(drop: float, burst_drop: float) -> float:
 
 def _usual(spec: FaultSpec) -> list[float]:
     return [_loss(spec.drop or 0.0, spec.burst.drop if spec.burst else 0.0), spec.delay or 0.0, spec.jitter or 0.0]
+
+
+def _brief(event: Event) -> Message:
+    if event.profile:
+        profile = event.profile.model_copy(update={"points": event.profile.points[:MAX_POINTS]})
+        event = event.model_copy(update={"profile": profile})
+    return event.plain()
 
 
 class Snapshots:
@@ -49,7 +57,7 @@ class Snapshots:
     def take(self, ended: bool) -> Message:
         simulation, plant = self._simulation, self._simulation.plant
         if simulation.tick >= self._valid_until:
-            self._conditions = {"faults": self._faults(), **self._events()}
+            self._conditions = {"faults": self._faults(), **self._outages(), **self._events()}
             self._valid_until = min((t for t in simulation.schedule.edges if t > simulation.tick), default=NEVER)
         return envelope(
             simulation.tick,
@@ -69,7 +77,7 @@ class Snapshots:
     def _faults(self) -> list[list[float]]:
         """[from, to, loss, delay, jitter] of each directed link that an event has changed."""
         scenario, schedule, tick = self._simulation.scenario, self._simulation.schedule, self._simulation.tick
-        if not schedule.active("link", tick) and not schedule.active("partition", tick):
+        if not any(schedule.active(kind, tick) for kind in ("link", "partition", "trip", "island")):
             return []
         rows, index, usual = [], scenario.grid.index, _usual(scenario.network)
         for a, b in scenario.links:
@@ -78,9 +86,16 @@ class Snapshots:
                 rows.append([index[a], index[b], *row])
         return rows
 
+    def _outages(self) -> Message:
+        """From the schedule, since a state can be taken before the plant has applied its tick's events."""
+        grid, schedule, tick = self._simulation.scenario.grid, self._simulation.schedule, self._simulation.tick
+        events = [*schedule.active("trip", tick), *schedule.active("island", tick)]
+        units = {grid.index[event.trip.unit] for event in events if event.trip and event.trip.unit}
+        return {"open_lines": sorted(opened_lines(grid, events)), "tripped": sorted(units)}
+
     def _events(self) -> Message:
         """The events in force: faults before the rest, and then the newest first."""
         schedule, tick = self._simulation.schedule, self._simulation.tick
         active = [(kind in FAULT_KINDS, event) for kind in schedule.spans for event in schedule.active(kind, tick)]
         active.sort(key=lambda pair: (pair[0], pair[1].at), reverse=True)
-        return {"events": [event.plain() for _, event in active[:MAX_EVENTS]], "in_force": len(active)}
+        return {"events": [_brief(event) for _, event in active[:MAX_EVENTS]], "in_force": len(active)}

@@ -80,6 +80,21 @@ def test_the_state_has_each_links_faults_for_as_long_as_they_last():
     assert seen == [([], 0), (delayed, 2), (delayed + cut, 3), (cut, 2)]
 
 
+def test_the_state_has_outages_and_the_links_that_they_cut_and_stays_small():
+    day = {"profile": {"node": "town", "points": [[t, 0.1] for t in range(2000)]}}
+    simulation, snapshots = snapshots_of(small(day, {"at": 1, "island": ["inv"]}, {"at": 1, "trip": {"unit": "gen"}}))
+    assert read_state(encode(snapshots.take(False))).open_lines == []
+    simulation.tick = 20
+    payload = encode(snapshots.take(False))
+    state = read_state(payload)
+    assert (state.open_lines, state.tripped) == ([1], [0])
+    assert sorted(row[:3] for row in state.faults) == [(1, 2, 1), (2, 1, 1)]
+    assert len(payload) < 2000
+    assert {event["text"].split(":")[0] for event in json.loads(frame(state))["events"]} == {
+        *("profile", "island", "trip", "load")
+    }
+
+
 def test_a_broken_state_is_refused_and_a_diverged_one_is_still_json():
     good = snapshots_of(small())[1].take(False)
     for change in ({"v": 2}, {"voltage": [1.0]}, {"links": [[0, 3]]}, {"lines": []}, {"t": "soon"}, {"nodes": None}):

@@ -39,6 +39,8 @@ class State(BaseModel):
     p_load: list[float]
     price: list[float | None]
     faults: list[tuple[Place, Place, FiniteFloat, FiniteFloat, FiniteFloat]]
+    open_lines: list[Place]
+    tripped: list[Place]
     events: list[dict[str, Any]]
     in_force: int
 
@@ -88,6 +90,8 @@ def frame(state: State) -> str:
         frequency=brief(state.omega, 1e3 / math.tau),
         **{name: brief(getattr(state, name)) for name in ("voltage", "price", "p_gen", "p_load")},
         faults=state.faults,
+        open_lines=state.open_lines,
+        tripped=state.tripped,
         events=[_event(data) for data in state.events],
         in_force=state.in_force,
     )

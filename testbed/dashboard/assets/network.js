@@ -43,7 +43,7 @@ export class Network {
     const ends = ([a, b]) => ({ x1: at[a][0], y1: at[a][1], x2: at[b][0], y2: at[b][1] });
 
     this.lines = setting.lines.map((line) => {
-      const group = add(svg, "g", { class: linked.has(pair(line)) ? "" : "wire" });
+      const group = add(svg, "g", { class: linked.has(pair(line)) ? "line" : "line wire" });
       add(group, "line", { class: "stroke", ...ends(line) });
       return group;
     });
@@ -89,6 +89,8 @@ export class Network {
       entry("agent down", "down", { class: "cross", d: "M-5-5L5 5M5-5L-5 5" }),
       entry("link changed", "slow", stroke),
       entry("link cut", "cut", stroke),
+      entry("line open", "open", stroke),
+      entry("unit tripped", "tripped", shape("generator")),
       ...(hasWires ? [entry("line with no link", "wire", stroke)] : []),
       ...(hasRadio ? [entry("link with no line", "radio", stroke)] : []),
     );
@@ -102,16 +104,19 @@ export class Network {
     const [low, high] = scale(name, frame[name]);
     $("low").textContent = figure(low, 3);
     $("high").textContent = figure(high, 3) + { voltage: " p.u.", frequency: " mHz", price: "" }[name];
-    const down = new Set(frame.down);
+    const [down, tripped, open] = [frame.down, frame.tripped, frame.open_lines].map((places) => new Set(places));
+    this.lines.forEach((group, place) => group.classList.toggle("open", open.has(place)));
+    $("key").classList.toggle("outages", tripped.size + open.size > 0);
     this.nodes.forEach(({ group, shape, readings, tip }, node) => {
       const value = frame[name][node];
       shape.style.fill = value === null ? "#fff" : colour((value - low) / (high - low));
       group.classList.toggle("down", down.has(node));
+      group.classList.toggle("tripped", tripped.has(node));
       group.classList.toggle("outside", isOutside(setting, frame, node));
       group.classList.toggle("chosen", node === chosen.node);
       group.onpointerenter = () => (tip.textContent = describeNode(setting, frame, node));
       if (this.detailed) {
-        readings[0].textContent = `${fixed(frame.voltage[node], 3)} p.u.`;
+        readings[0].textContent = `${fixed(frame.voltage[node], 3)} p.u.${tripped.has(node) ? ", tripped" : ""}`;
         readings[1].textContent = down.has(node) ? "agent down" : `λ ${figure(frame.price[node])}`;
       }
     });

@@ -35,7 +35,7 @@ export function describeNode(setting, frame, node) {
     ...(setting.kinds[node] === "load" ? [] : [`generates ${fixed(frame.p_gen[node], 3)}`]),
     `demand ${fixed(frame.p_load[node], 3)}`,
   ];
-  return `Node ${setting.nodes[node]}, ${setting.kinds[node]}: ${parts.join(", ")}`;
+  return `Node ${setting.nodes[node]}, ${frame.tripped.includes(node) ? "tripped " : ""}${setting.kinds[node]}: ${parts.join(", ")}`;
 }
 
 // A function that gives the [loss, delay, jitter] from one node to another.
