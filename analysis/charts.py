@@ -52,8 +52,8 @@ def run_panels(run: Run) -> dict[str, Panel]:
     """Those of `PANELS` that have something to show."""
     nodes, panels = run.scenario.grid.nodes, {}
     limits = {
-        "unit_voltage": {limit for node in nodes if node.is_unit for limit in node.voltage_limits},
-        "load_voltage": {node.voltage_limits[0] for node in nodes if not node.is_unit},
+        "unit_voltage": {limit for node in nodes if node.holds_voltage for limit in node.voltage_limits},
+        "load_voltage": {node.voltage_limits[0] for node in nodes if not node.holds_voltage},
     }
     collapse = run.summary.get("collapse", {}).get("t")
     for name, curves in panel_curves(run).items():

@@ -25,10 +25,11 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
     scenario = run.scenario
     everyone = list(range(len(run.nodes)))
     units = [i for i in everyone if scenario.grid.nodes[i].is_unit]
-    loads = [i for i in everyone if not scenario.grid.nodes[i].is_unit]
+    holding = [i for i in everyone if scenario.grid.nodes[i].holds_voltage]
+    loads = [i for i in everyone if not scenario.grid.nodes[i].holds_voltage]
     panels = {
         "frequency": ("omega", everyone),
-        "unit_voltage": ("voltage", units),
+        "unit_voltage": ("voltage", holding),
         "load_voltage": ("voltage", loads),
         "generation": ("p_gen" if len(units) <= NODES_UP_TO else "change", units),
         "price": ("lambda", everyone),

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from io import BytesIO
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
@@ -54,7 +55,8 @@ def draw_figures(panels: Mapping[str, Panel], network: Scenario | None, form: st
 def _legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
     """Above the axes, in as many columns as fit. The figure grows, so the axes keep their height."""
     names = [name if len(name) <= 60 else f"…{name[-59:]}" for name in names]
-    columns = max(1, min(len(names), int(WIDTH * 72 / (32 + 3.4 * max(map(len, names))))))
+    widest = accumulate(sorted((28 + 3.4 * len(name) for name in names), reverse=True))  # in points
+    columns = max(1, sum(total <= WIDTH * 72 for total in widest))
     rows = -(-len(names) // columns)
     figure.set_figheight(figure.get_figheight() + 0.135 * rows)
     spacing = {"columnspacing": 1, "handletextpad": 0.4, "labelspacing": 0.3, "borderaxespad": 0}
@@ -70,8 +72,7 @@ def _chart(panel: Panel) -> Figure:
     axes = figure.subplots()
     axes.set(xlabel="time (s)", ylabel=panel.label, xlim=(0, panel.end), yscale="log" if panel.log else "linear")
     axes.grid()
-    for start, end in panel.shades:
-        axes.axvspan(start, end, color=SHADE, linewidth=0, zorder=0)
+    shades = [axes.axvspan(start, end, color=SHADE, linewidth=0, zorder=0) for start, end in panel.shades]
     handles: list[Artist] = []
     for position, curve in enumerate(panel.curves):
         handles += axes.plot(
@@ -88,7 +89,7 @@ def _chart(panel: Panel) -> Figure:
         outline = [*high.t, *low.t[::-1]], [*high.values, *low.values[::-1]]
         handles, names = [handles[1], *axes.fill(*outline, color=BAND, linewidth=0)], [median.name, "range"]
     limits = [axes.axhline(level, color=ALARM, linewidth=0.5, dashes=(8, 4)) for level in panel.levels]
-    handles, names = [*handles, *limits[:1]], names + ["limit"] * bool(limits)
+    handles, names = [*handles, *limits[:1], *shades[:1]], names + ["limit"] * bool(limits) + ["fault"] * bool(shades)
     if panel.collapse is not None:
         handles.append(axes.axvline(panel.collapse, color=ALARM, linewidth=1))
         names.append("collapse")

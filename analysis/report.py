@@ -13,6 +13,7 @@ from .pages import chart, page, paragraph, table
 from .results import REPORT, Run
 
 MAX_ROWS = 400
+_CAVEATS = {"aborted": "An error ended the run, so this is no verdict on the controller."}
 
 
 def write_report(run: Run) -> Path:
@@ -61,14 +62,16 @@ def _verdict(run: Run) -> str:
         f"seed {scenario.seed}",
         *([f"{summary['engine']} engine, {summary['clock']}"] if "engine" in summary else []),
     ]
+    headline = wording.headline(summary)
     checks = [wording.check_row(check) for check in summary["checks"]]
     figures = "".join(f"<div><dt>{escape(a)}</dt><dd>{escape(b)}</dd></div>" for a, b in wording.figures(summary))
     return "".join(
         [
             f'<header id="verdict" class="{"pass" if run.passed else "fail"}">',
             f"<h1>{escape(run.verdict.upper())} <span>{escape(scenario.name)}</span></h1>",
-            paragraph(wording.headline(summary), "headline"),
+            paragraph(headline[:1].upper() + headline[1:], "headline"),
             "</header>",
+            paragraph(_CAVEATS.get(summary["outcome"], ""), "warning"),
             paragraph(scenario.description),
             paragraph(" · ".join(facts)),
             f"<dl>{figures}</dl>" if figures else "",

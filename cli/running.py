@@ -26,6 +26,9 @@ def run(
     name: Annotated[str | None, Option("--run", metavar="NAME", help="The run's name in its topics.")] = None,
     timeout: options.Timeout = 20.0,
     start_timeout: options.StartTimeout = 60.0,
+    agents_per_process: Annotated[
+        int, Option(metavar="N", help="Let agents share processes, to fit a large grid. Each keeps its own connection.")
+    ] = 1,
     dashboard: Annotated[bool, Option("--dashboard", help="Show the run live in a browser, with controls.")] = False,
 ) -> None:
     """Run a scenario, check it, and write its trace and report."""
@@ -36,19 +39,17 @@ def run(
     from .showing import conclude, progress, say
 
     timing = Timing(clock, speed, timeout, start_timeout)
-    how = Options(engine, timing, Endpoint.parse(broker) if broker else None, out, name or new_run_name())
+    endpoint = Endpoint.parse(broker) if broker else None
+    how = Options(engine, timing, endpoint, out, name or new_run_name(), agents_per_process=agents_per_process)
     if dashboard and engine == "local":
         raise InputError(
             "--dashboard: it watches a run through its broker, and the local engine has none. Leave out --engine local."
         )
     loaded = options.scenario_from(scenario, overrides, seed)
     nodes = len(loaded.grid.nodes)
-    where = (
-        f"{nodes} agent processes and a plant over MQTT, as run {how.run}"
-        if engine == "mqtt"
-        else f"{nodes} nodes in one process"
-    )
-    say(f"{loaded.name}: law {loaded.controller.law}, {where}")
+    agents = "agent processes" if agents_per_process == 1 else f"agents, up to {agents_per_process} to a process,"
+    where = f"{agents} and a plant over MQTT, as run {how.run}" if engine == "mqtt" else "nodes in one process"
+    say(f"{loaded.name}: law {loaded.controller.law}, {nodes} {where}")
     with catching(*ENDING_SIGNALS) as stop, ExitStack() as stack:
         tell = stack.enter_context(dashboard_beside(how)) if dashboard else None
         folder = execute(loaded, how, stop, stack.enter_context(progress(loaded)))

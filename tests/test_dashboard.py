@@ -143,6 +143,7 @@ def test_what_cannot_work_is_explained(tmp_path, bundled):
     assert (done.returncode, "holds no usable token" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_link_cut_from_the_page_parts_the_prices_and_is_in_the_runs_record(start, tmp_path):
     odd = "<img src=x>/#"
     grid = json.loads(json.dumps(SMALL_GRID).replace('"gen"', json.dumps(odd)))
@@ -163,7 +164,7 @@ def test_a_link_cut_from_the_page_parts_the_prices_and_is_in_the_runs_record(sta
         line = page.locator("#link-0 .stroke").bounding_box()
         page.mouse.click(line["x"] + line["width"] / 2, line["y"] + line["height"] / 2)
         press(page, "#cut", f"Cut link {odd} – town: in force")
-        shows(page, ".link.cut text", "cut")
+        shows(page, "#labels .cut", "cut")
         shows(page, "#figures", "Links up1 of 2")
         page.fill("#p", "0,3")
         press(page, "#step", "decimal point")
@@ -176,7 +177,8 @@ def test_a_link_cut_from_the_page_parts_the_prices_and_is_in_the_runs_record(sta
 
         page.select_option("#link", index=1)
         press(page, "#slow", "Slow link inv – town: in force")
-        shows(page, "#link-1.slow text", "1 s")
+        shows(page, "#labels", "1 s")
+        assert page.locator(".link.slow").get_attribute("id") == "link-1"
         page.click("#node-1 .shape")
         press(page, "#stop", "Stop agent inv: in force")
         shows(page, "#node-1.down", "agent down")

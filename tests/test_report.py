@@ -144,6 +144,16 @@ def test_a_run_that_was_cut_off_still_has_a_page(tmp_path):
     assert run_panels(read_run(tmp_path)).keys() == run_panels(run).keys()
 
 
+def test_a_flexible_node_is_drawn_with_the_loads_voltages_and_the_units_generation(tmp_path):
+    flexible = {"id": "pool", "kind": "flexible", "p_min": -0.1, "p_max": 0.1, "cost": {"weight": 1}}
+    flexible |= {"q_min": 0, "q_max": 0}
+    lines = [*SMALL_GRID["lines"], {"from": "town", "to": "pool", "x": 0.2}]
+    run = simulate(tmp_path, small(grid={"nodes": [*SMALL_GRID["nodes"], flexible], "lines": lines}, duration=1))
+    charts = [name for name, panel in run_panels(run).items() if "pool" in [curve.name for curve in panel.curves]]
+    assert charts == ["frequency", "load_voltage", "generation", "price"]
+    assert "<title>pool: flexible</title>" in report_page(run)
+
+
 def test_many_nodes_are_drawn_as_a_band_that_holds_them_all(tmp_path):
     run = simulate(tmp_path, chain(30))
     panel = run_panels(run)["generation"]

@@ -4,7 +4,8 @@ import { $, describeLink, describeNode, element, figure, fixed, isOutside, linkF
 const READINGS_UP_TO = 30;
 const NAMES_UP_TO = 150;
 const MARKS_UP_TO = 12; // changed links that get a label on a large map
-const RAMP = [[179, 88, 6], [241, 163, 64], [247, 247, 247], [116, 169, 207], [5, 90, 160]];
+// Cool colours, so that red and orange mean faults alone.
+const RAMP = [[122, 98, 176], [190, 178, 218], [247, 247, 247], [150, 205, 198], [34, 140, 132]];
 
 function add(parent, tag, attributes = {}, text = "") {
   const child = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -47,12 +48,13 @@ export class Network {
       add(group, "line", { class: "stroke", ...ends(line) });
       return group;
     });
+    const labels = add(svg, "g", { id: "labels" });
     this.links = setting.links.map((link, place) => {
       const group = add(svg, "g", { class: wired.has(pair(link)) ? "link" : "link radio", id: `link-${place}` });
       const { x1, y1, x2, y2 } = ends(link);
       for (const style of ["reach", "stroke"]) add(group, "line", { class: style, x1, y1, x2, y2 });
       group.onclick = () => choose("link", place);
-      return { group, tip: add(group, "title"), label: add(group, "text", { x: (x1 + x2) / 2, y: (y1 + y2) / 2 + 4 }) };
+      return { group, tip: add(group, "title"), label: add(labels, "text", { x: (x1 + x2) / 2, y: (y1 + y2) / 2 + 4 }) };
     });
     this.nodes = setting.nodes.map((name, place) => {
       const group = add(svg, "g", { class: "node", id: `node-${place}`, transform: `translate(${at[place]})` });
@@ -66,6 +68,7 @@ export class Network {
       const readings = this.detailed ? [14, 26].map((y) => add(group, "text", { class: "reading", y: radius + y })) : [];
       return { group, shape, readings, tip: add(group, "title") };
     });
+    svg.append(labels); // on top of the nodes
     this.drawKey([...wired].some((key) => !linked.has(key)), [...linked].some((key) => !wired.has(key)));
   }
 
@@ -128,11 +131,12 @@ export class Network {
       const changed = ways.filter((faults) => faults !== setting.network);
       const cut = ways.some(([loss]) => loss === 1);
       group.classList.toggle("cut", cut);
+      label.classList.toggle("cut", cut);
       group.classList.toggle("slow", !cut && changed.length > 0);
       group.classList.toggle("chosen", place === chosen.link);
       group.onpointerenter = () => (tip.textContent = `Link ${describeLink(setting, faultsOf, [a, b])}`);
       const text = labelled ? [...new Set(changed.map(quality))].join(" / ") + (changed.length === 1 ? ", one way" : "") : "";
-      if (label.textContent !== text && (labelled || label.textContent)) label.textContent = text;
+      if (label.textContent !== text) label.textContent = text;
     });
   }
 }
