@@ -24,6 +24,7 @@ PANELS = {
     "voltage": ("Lowest voltage at any node", "lowest voltage (p.u.)", None),
     "generation": ("Total generation", "generation (p.u.)", None),
 }
+COLUMNS = ("Settling time", "Peak frequency deviation", "Lowest voltage", "Final cost", "Cost gap")
 MAX_DIFFERENCES = 40
 
 
@@ -72,7 +73,7 @@ def comparison_page(runs: Sequence[Run]) -> str:
 
 def _outcomes(runs: Sequence[Run], names: list[str]) -> str:
     figures = [dict(wording.figures(run.summary)) for run in runs]
-    headings = list(dict.fromkeys(heading for own in figures for heading in own))
+    headings = list(dict.fromkeys(heading for own in figures for heading in own if heading in COLUMNS))
     rows = [
         (name, "pass" if run.passed else "FAIL", *(own.get(key, "") for key in headings), wording.headline(run.summary))
         for name, run, own in zip(names, runs, figures, strict=True)

@@ -13,6 +13,7 @@ from .pages import chart, page, paragraph, table
 from .results import REPORT, Run
 
 MAX_ROWS = 400
+LONG_FIGURE = 30  # characters
 _CAVEATS = {"aborted": "An error ended the run, so this is no verdict on the controller."}
 
 
@@ -64,7 +65,10 @@ def _verdict(run: Run) -> str:
     ]
     headline = wording.headline(summary)
     checks = [wording.check_row(check) for check in summary["checks"]]
-    figures = "".join(f"<div><dt>{escape(a)}</dt><dd>{escape(b)}</dd></div>" for a, b in wording.figures(summary))
+    figures = "".join(
+        f'<div class="{"long" * (len(text) > LONG_FIGURE)}"><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>'
+        for name, text in wording.figures(summary)
+    )
     return "".join(
         [
             f'<header id="verdict" class="{"pass" if run.passed else "fail"}">',

@@ -9,7 +9,7 @@ import pytest
 
 from gridflock import InputError, read_run
 from gridflock.analysis.charts import run_panels
-from gridflock.analysis.comparison import comparison_panels, labels
+from gridflock.analysis.comparison import COLUMNS, comparison_panels, labels
 from gridflock.analysis.exporting import export
 from gridflock.analysis.layout import arrange
 from gridflock.analysis.report import report_page
@@ -76,6 +76,7 @@ def test_pages_show_what_differs_where_it_collapsed_and_that_it_never_began(runs
         page.goto(comparison.resolve().as_uri())
         assert page.inner_text("h1") == "1 of 4 runs pass"
         assert page.locator("#runs td:nth-child(2)").all_inner_texts() == ["pass", "FAIL", "FAIL", "FAIL"]
+        assert page.locator("#runs th").all_inner_texts()[2:6] == list(COLUMNS[:4])
         keys = page.locator("#differences td:first-child").all_inner_texts()
         assert {"network.drop", "events.1"} <= set(keys)
         assert not {"grid", "seed", "events.0"} & set(keys)
@@ -146,7 +147,7 @@ def test_a_run_that_was_cut_off_still_has_a_page(tmp_path):
 
 def test_a_flexible_node_is_drawn_with_the_loads_voltages_and_the_units_generation(tmp_path):
     flexible = {"id": "pool", "kind": "flexible", "p_min": -0.1, "p_max": 0.1, "cost": {"weight": 1}}
-    flexible |= {"q_min": 0, "q_max": 0}
+    flexible |= {"q_min": 0, "q_max": 0, "damping": 1}
     lines = [*SMALL_GRID["lines"], {"from": "town", "to": "pool", "x": 0.2}]
     run = simulate(tmp_path, small(grid={"nodes": [*SMALL_GRID["nodes"], flexible], "lines": lines}, duration=1))
     charts = [name for name, panel in run_panels(run).items() if "pool" in [curve.name for curve in panel.curves]]
