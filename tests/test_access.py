@@ -15,7 +15,7 @@ from gridflock.broker.connection import Connection
 from gridflock.broker.endpoint import Endpoint
 from gridflock.testbed.deploy.certificates import issue
 from gridflock.testbed.operator import connected, local_runs
-from support import cli, listens, small, wait_for, wait_until, write
+from support import cli, listens, small, wait_for, write
 
 ROOT = "gridflock/default"
 # Written out, and not derived from the code under test. The graph is gen - town - inv.
@@ -75,7 +75,10 @@ async def who_hears_whom(logins, root):
         # A broker keeps order: after two round trips each, all that will ever arrive has arrived.
         for client in [*clients.values()] * 2:
             await client.unsubscribe("nothing")
-        await asyncio.sleep(0.2)
+        async with asyncio.timeout(60):
+            while any(len(client.messages) for client in clients.values()):
+                await asyncio.sleep(0.05)
+        await asyncio.sleep(0.2)  # for the last of them to pass from the queue to its listener
     return heard
 
 
@@ -95,8 +98,9 @@ async def test_each_role_is_heard_only_where_it_may_speak_and_only_by_those_who_
 async def test_a_plain_local_run_enforces_the_same_and_keeps_its_passwords_to_itself(tmp_path, start):
     scenario = write(tmp_path / "s.yaml", small(duration="forever"))
     name = f"access-{free_port()}"
-    run = start("run", scenario, "--clock", "realtime", "--run", name, "--out", "run")
-    await asyncio.to_thread(wait_until, tmp_path / "run", 0.5)
+    # Slowly, so that the run's own messages do not fill the listeners' queues.
+    run = start("run", scenario, "--clock", "realtime", "--speed", 0.05, "--run", name, "--out", "run")
+    await asyncio.to_thread(run.wait_for_output, "t = ")
     (operator,) = [target.endpoint for target in local_runs() if target.run == name]
     config = json.loads(Path(run.child("broker.conf").cmdline()[-1]).read_text())
     passwords = {entry["user"]: entry["password"] for entry in config["authorization"]["users"]}

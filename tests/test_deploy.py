@@ -123,6 +123,7 @@ def test_compose_takes_any_ids_and_a_second_start_keeps_the_passwords(tmp_path):
         fill("demo", roles, tmp_path / "none")
 
 
+@pytest.mark.slow
 def test_the_software_folder_builds_the_whole_package(tmp_path):
     software = deployed(tmp_path / "lab", small()) / "software"
     files = {name for name in gather(software) if name.startswith("gridflock/")}
