@@ -39,7 +39,7 @@ def outcome(name, folder):
 
 if __name__ == "__main__":
     counts = Counter()
-    for name in sys.argv[1:] or small_cases():
+    for name in sys.argv[1:] or sorted(small_cases(), key=lambda name: path_of(name).stat().st_size):
         with tempfile.TemporaryDirectory() as folder:
             verdict, detail = outcome(name, Path(folder))
         counts[verdict] += 1

@@ -32,7 +32,9 @@ def final_state(run):
     ["case9", *(pytest.param(name, marks=slow) for name in ("case14", "case39", "case118", "case33bw", "case69"))],
 )
 def test_a_case_settles_at_a_power_flow(tmp_path, name, network):
-    run = after_a_rise(tmp_path, import_case(path_of(name), INVERTERS.get(name, ())).grid, 300, network=network)
+    run = after_a_rise(
+        tmp_path, import_case(path_of(name), INVERTERS.get(name, ())).grid, 200 if network else 130, network=network
+    )
     assert power_flow_error(reference_case(name), *final_state(run)) < 1e-6
 
 
@@ -43,7 +45,7 @@ def test_the_cigre_feeder_settles_as_an_island_of_inverters(tmp_path, network):
 
     grid = import_case("pandapower:create_cigre_network_mv", ["1:30", "12:30", "7:3"], island=True).grid
     assert {node["kind"] for node in grid["nodes"]} == {"inverter", "load"}
-    run = after_a_rise(tmp_path, grid, 300, network=network)
+    run = after_a_rise(tmp_path, grid, 200 if network else 130, network=network)
     assert pandapower_error(create_cigre_network_mv(), *final_state(run)) < 1e-6
 
 
