@@ -1,0 +1,141 @@
+"""The figures of docs/performance.md: `run.py [--rounds N] [SECTION ...]`. Leave the machine otherwise idle."""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from measuring import Measured, measure
+
+import gridflock
+from gridflock.testbed.importing.synthetic import synthetic_feeder
+
+HERE = Path(__file__).parent
+STEP = {"at": 0.5, "load": {"by": 0.05}}
+
+
+def paper12(duration: float, **keys: object) -> dict[str, Any]:
+    return {"grid": "paper12", "duration": duration, "events": [STEP], **keys}
+
+
+def feeder(nodes: int, duration: float, **keys: object) -> dict[str, Any]:
+    return paper12(duration, **keys) | {"grid": synthetic_feeder(nodes)}
+
+
+def show(label: str, value: float, unit: str = "", target: tuple[str, float] | None = None) -> None:
+    verdict = ""
+    if target:
+        met = value >= target[1] if target[0] == "at least" else value <= target[1]
+        verdict = f"{'met' if met else 'MISSED'}: {target[0]} {target[1]:g}"
+    print(f"  {label:<62}{value:>10,.{0 if value >= 100 else 2}f} {unit:<9}{verdict}", flush=True)
+
+
+def peer(script: str, *arguments: object) -> float:
+    environment = os.environ | {"NEIGHBOURS": json.dumps(gridflock.load_scenario("demo").neighbours)}
+    command = [sys.executable, str(HERE / script), *map(str, arguments)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600, check=False)
+    assert done.returncode == 0, done.stderr
+    return float(done.stdout.split()[-1])
+
+
+def peers(rounds: int) -> None:
+    """Ticks per second on `paper12`. Each round measures everyone in turn, so a slow spell hits all alike."""
+    ours: list[Measured] = []
+
+    def over_mqtt() -> float:
+        ours.append(measure(paper12(150)))
+        return ours[-1].rate
+
+    contenders: dict[str, Callable[[], float]] = {
+        "gridflock, mqtt": over_mqtt,
+        "HELICS, 13 processes": lambda: peer("peer_helics.py", 600),
+        "gridflock, local": lambda: measure(paper12(600), "--engine", "local").rate,
+        "mosaik, 13 processes": lambda: peer("peer_mosaik.py", 400, "many"),
+        "mosaik, one process": lambda: peer("peer_mosaik.py", 1000, "one"),
+    }
+    table = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
+    rates = {name: median(row[name] for row in table) for name in contenders}
+    for name, rate in rates.items():
+        show(f"{name} ({min(row[name] for row in table):,.0f} to {max(row[name] for row in table):,.0f})", rate, "ticks/s")
+    mqtt, helics, local, mosaik_many, mosaik_one = rates.values()
+    show("mqtt / HELICS", mqtt / helics, "times", ("at least", 1.5))
+    show("mqtt / mosaik in 13 processes", mqtt / mosaik_many, "times")
+    show("local / HELICS", local / helics, "times", ("at least", 20))
+    show("local / mosaik in one process", local / mosaik_one, "times", ("at least", 10))
+    show("from the command to tick 0", median(run.to_first_tick for run in ours), "s", ("at most", 3))
+    show("the largest agent's memory", max(s[2] for run in ours for s in run.during_ticks("agents")), "MB", ("at most", 35))
+    for role in ("agents", "plant", "broker"):
+        show(f"CPU per tick: {role}", 1e3 * median(run.cpu_per_tick(role) for run in ours), "ms")
+
+
+def realtime(rounds: int) -> None:
+    """The share of ticks that are late."""
+    for label, scenario in (
+        ("12 agent processes at 10 ms", paper12(15, tick=0.01)),
+        ("118 agent processes at 100 ms", feeder(118, 20, tick=0.1)),
+    ):
+        runs = [measure(scenario, "--clock", "realtime").summary for _ in range(rounds)]
+        show(label, median(100 * run["late_ticks"] / run["ticks"] for run in runs), "% late", ("at most", 1))
+
+
+def scale(rounds: int) -> None:
+    """Synthetic feeders on the local engine: 10 s at a 50 ms tick, the whole command timed."""
+    costs = []
+    for nodes in (100, 1000, 10_000):
+        scenario = feeder(nodes, 10)
+        runs = [measure(scenario, "--engine", "local") for _ in range(rounds)]
+        costs.append((nodes, median(run.seconds for run in runs), median(run.peak_megabytes for run in runs)))
+        show(f"{nodes:,} nodes: time", costs[-1][1], "s")
+        show(f"{nodes:,} nodes: peak memory", costs[-1][2], "MB")
+        pace = median(run.rate for run in runs) * 0.05
+        show(f"{nodes:,} nodes: pace against real time", pace, "times", ("at least", 1) if nodes == 1000 else None)
+    for small, large in pairwise(costs):
+        show(f"{large[0]:,} / {small[0]:,} nodes: time", large[1] / small[1], "times", ("at most", 15))
+        show(f"{large[0]:,} / {small[0]:,} nodes: memory", large[2] / small[2], "times", ("at most", 15))
+
+
+def memory(_rounds: int) -> None:
+    """Memory at a tenth of a run with lossy, slow links, and at its end."""
+    network = {"delay": 0.2, "jitter": 0.1, "drop": 0.3}
+    for engine, duration, roles in (("local", 2000, ["launcher"]), ("mqtt", 600, ["plant", "agents", "broker"])):
+        run = measure(paper12(duration, network=network), "--engine", engine)
+        for role in roles:
+            samples = run.during_ticks(role)
+            early, late = samples[len(samples) // 10][2], samples[-2][2]
+            show(f"{engine}, {role}: growth from {early:.1f} MB", late - early, "MB")
+
+
+def thousand(_rounds: int) -> None:
+    """1,000 agents over the bundled broker, each with its own connection and credentials."""
+    run = measure(feeder(1000, 10), "--agents-per-process", 250)
+    show("lock-step rate", run.rate, "ticks/s")
+    show("from the command to tick 0", run.to_first_tick, "s")
+    show("messages a tick", 2000 + len(run.summary["links"]))
+    for role in ("agents", "plant", "broker"):
+        show(f"CPU per tick: {role}", 1e3 * run.cpu_per_tick(role), "ms")
+        show(f"memory of the largest process: {role}", run.during_ticks(role)[-1][2], "MB")
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (peers, realtime, scale, memory, thousand)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, medians of {arguments.rounds}")
+    for name in arguments.sections or sections:
+        print(f"{name}: {sections[name].__doc__}", flush=True)
+        sections[name](arguments.rounds)
+
+
+if __name__ == "__main__":
+    main()
