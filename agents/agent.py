@@ -27,6 +27,7 @@ class Agent:
         self.lockstep = True
         self.rejected = self.reconnects = 0  # counted by whoever does its I/O
         self.incoming = {name: Incoming() for name in config["node"]["neighbours"]}
+        self._links = tuple(self.incoming.items())
         self._config = config
         self._life: tuple[int, int] | None = None
         self._begin(0, 0)
@@ -104,14 +105,14 @@ class Agent:
     def step(self, measurement: Message) -> tuple[Message, Outgoing] | None:
         """Answer a tick, or return None while a message is due that has not arrived."""
         tick = measurement["tick"]
-        for link in self.incoming.values():
+        for _, link in self._links:
             if not self.lockstep:
                 link.take_arrived(tick)
             elif not link.take_due(tick):
                 return None
         self.done = tick
         # On a faulty channel a tick can come with no reading. The last one then stays in use.
-        self._measured = cast(Measurement, measurement if "omega" in measurement else {**self._measured, "tick": tick})
+        self._measured = measurement if "omega" in measurement else {**self._measured, "tick": tick}  # type: ignore[assignment]
         try:
             answer, outgoing = self._update(tick)
             if "report" in measurement:
@@ -123,47 +124,56 @@ class Agent:
         return answer, outgoing
 
     def _update(self, tick: int) -> tuple[Message, Outgoing]:
-        outgoing: Outgoing = []
         if not self._joined:
             self._rejoin(tick)
-        if self._joined:
-            self._fill_inbox(tick)
-            law = self.law
-            if self._measured.get("status") != self._status:
-                self._note_status(law.node)
-            law.step(self._measured, self.inbox)
-            total = law.p_gen + law.setpoint + (law.price or 0.0)
-            for name, injector in self._outgoing.items():
-                message = law.send(name)
-                total += sum(message.values())
-                message["v"], message["tick"], message["epoch"] = VERSION, tick, self.epoch
+            if not self._joined:
+                return envelope(tick, self.epoch, plan=self.plan) | self._price(), []
+        law, inbox, measured, epoch = self.law, self.inbox, self._measured, self.epoch
+        self._steps += 1
+        for name, link in self._links:
+            if link.newest_tick == tick - 1 and link.newest:
+                inbox[name] = link.newest
+            else:
+                self._use_old(name, link, tick)
+        if measured.get("status") != self._status:
+            self._note_status(law.node)
+        law.step(measured, inbox)
+
+        outgoing: Outgoing = []
+        p_gen, setpoint, price = law.p_gen, law.setpoint, law.price
+        total = p_gen + setpoint + (price or 0.0)
+        for name, injector in self._outgoing.items():
+            message = law.send(name)
+            total = sum(message.values(), total)
+            message["v"] = VERSION
+            message["tick"] = tick
+            message["epoch"] = epoch
+            if injector.fates.clean:
+                injector.sent += 1
+                outgoing.append((name, message))
+            else:
                 for leaving in injector.post(tick, message):
                     outgoing.append((name, leaving))
-            if not isfinite(total):
-                raise OverflowError
-            answer = {
-                "v": VERSION,
-                "tick": tick,
-                "epoch": self.epoch,
-                "plan": self.plan,
-                "p_gen": law.p_gen,
-                "setpoint": law.setpoint,
-                "lambda": law.price,
-            }
-        else:
-            answer = envelope(tick, self.epoch, plan=self.plan) | self._price()
+        if not isfinite(total):
+            raise OverflowError
+        answer = {
+            "v": VERSION,
+            "tick": tick,
+            "epoch": epoch,
+            "plan": self.plan,
+            "p_gen": p_gen,
+            "setpoint": setpoint,
+            "lambda": price,
+        }
         return answer, outgoing
 
-    def _fill_inbox(self, tick: int) -> None:
-        self._steps += 1
-        inbox = self.inbox
-        for name, link in self.incoming.items():
-            if link.newest:
-                inbox[name] = link.newest
-            age = tick - inbox[name]["tick"]
-            link.age_sum += age
-            if age > link.age_max:
-                link.age_max = age
+    def _use_old(self, name: str, link: Incoming, tick: int) -> None:
+        if link.newest:
+            self.inbox[name] = link.newest
+        age = tick - self.inbox[name]["tick"]
+        link.extra_age += age - 1
+        if age > link.age_max:
+            link.age_max = age
 
     def _rejoin(self, tick: int) -> None:
         """A restarted agent listens for a while, and keeps its state matched to what it sees."""
@@ -181,12 +191,13 @@ class Agent:
     def _counts(self) -> Message:
         """This life's totals. Each link's are in the order of `LINK_COUNTS`: outgoing, then incoming."""
 
-        def injected(end: Injector | None) -> list[int]:
-            return [end.sent, end.dropped, end.duplicated, end.published, end.waited] if end else [0] * 5
-
+        steps = self._steps
         return {
-            "out": [[*injected(end), 0, 0, 0] for end in self._outgoing.values()],
-            "in": [[*injected(end.injector), self._steps, end.age_sum, end.age_max] for end in self.incoming.values()],
+            "out": [[*end.counts(), 0, 0, 0] for end in self._outgoing.values()],
+            "in": [
+                [*(end.injector.counts() if end.injector else [0] * 5), steps, steps + end.extra_age, end.age_max]
+                for end in self.incoming.values()
+            ],
             "rejected": self.rejected + sum(link.rejected for link in self.incoming.values()),
             "reconnects": self.reconnects,
         }

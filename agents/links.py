@@ -26,7 +26,8 @@ class Incoming:
         """Begin a life at tick `since`."""
         self.newest: Message | None = None
         self.newest_tick = -1
-        self.age_sum = self.age_max = 0
+        self.extra_age = 0  # summed over its uses, beyond the one tick that every message takes
+        self.age_max = 1
         self._since = self._now = self._counted = since
         self._pending: dict[int, Message] = {}
         self._calendar: dict[int, int] = {}  # tick of publishing -> newest tick of sending
@@ -69,6 +70,15 @@ class Incoming:
     def take_due(self, tick: int) -> bool:
         """In lock-step: move on to the newest message published before `tick`. False if it has yet to arrive."""
         self._now = tick
+        if (
+            self._counted == tick - 1 >= self._since
+            and self._fates.clean
+            and (message := self._pending.pop(tick - 1, None))
+        ):
+            # The usual case, in short.
+            self.newest, self._counted = message, tick
+            self.newest_tick = self._due = tick - 1
+            return True
         while self._counted < tick:
             sent = self._counted
             self._counted += 1

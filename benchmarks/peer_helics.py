@@ -40,7 +40,7 @@ def federate(name: str, port: str, ticks: int) -> None:
     h.helicsFederateDisconnect(member)
     assert received >= len(outgoing) * (WARM_UP + ticks - 1), f"{name} missed messages"
     if name == "plant":
-        print(rate)
+        print(f"rate={rate}", flush=True)
 
 
 def main(ticks: str) -> None:

@@ -33,7 +33,7 @@ class Member(mosaik_api_v3.Simulator):
 
     def finalize(self) -> None:
         if self.received >= len(NEIGHBOURS) * self.time:  # only the plant hears from everyone
-            print((self.time - WARM_UP) / (self.now - self.began), flush=True)
+            print(f"rate={(self.time - WARM_UP) / (self.now - self.began)}", flush=True)
 
 
 def main(ticks: int, processes: str, cache: bool) -> None:

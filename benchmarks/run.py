@@ -42,7 +42,7 @@ def peer(script: str, *arguments: object) -> float:
     command = [sys.executable, str(HERE / script), *map(str, arguments)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600, check=False)
     assert done.returncode == 0, done.stderr
-    return float(done.stdout.split()[-1])
+    return float(done.stdout.partition("rate=")[2].split()[0])
 
 
 def peers(rounds: int) -> None:
@@ -63,14 +63,23 @@ def peers(rounds: int) -> None:
     table = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
     rates = {name: median(row[name] for row in table) for name in contenders}
     for name, rate in rates.items():
-        show(f"{name} ({min(row[name] for row in table):,.0f} to {max(row[name] for row in table):,.0f})", rate, "ticks/s")
+        show(
+            f"{name} ({min(row[name] for row in table):,.0f} to {max(row[name] for row in table):,.0f})",
+            rate,
+            "ticks/s",
+        )
     mqtt, helics, local, mosaik_many, mosaik_one = rates.values()
     show("mqtt / HELICS", mqtt / helics, "times", ("at least", 1.5))
     show("mqtt / mosaik in 13 processes", mqtt / mosaik_many, "times")
     show("local / HELICS", local / helics, "times", ("at least", 20))
     show("local / mosaik in one process", local / mosaik_one, "times", ("at least", 10))
     show("from the command to tick 0", median(run.to_first_tick for run in ours), "s", ("at most", 3))
-    show("the largest agent's memory", max(s[2] for run in ours for s in run.during_ticks("agents")), "MB", ("at most", 35))
+    show(
+        "the largest agent's memory",
+        max(s[2] for run in ours for s in run.during_ticks("agents")),
+        "MB",
+        ("at most", 35),
+    )
     for role in ("agents", "plant", "broker"):
         show(f"CPU per tick: {role}", 1e3 * median(run.cpu_per_tick(role) for run in ours), "ms")
 
@@ -131,7 +140,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"no such section: {', '.join(unknown)}")
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, medians of {arguments.rounds}")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, medians of {arguments.rounds}"
+    )
     for name in arguments.sections or sections:
         print(f"{name}: {sections[name].__doc__}", flush=True)
         sections[name](arguments.rounds)

@@ -79,7 +79,9 @@ class Fates:
         copies = 2 if words[1] < faults.duplicate * _SPAN else 1
         if not faults.jitter:
             return self._steady * copies
-        return tuple(ticks(faults.delay + faults.jitter * word / _SPAN, self._tick) for word in words[2 : 2 + copies])
+        if copies == 1:
+            return (ticks(faults.delay + faults.jitter * words[2] / _SPAN, self._tick),)
+        return tuple(ticks(faults.delay + faults.jitter * word / _SPAN, self._tick) for word in words[2:4])
 
     def _in_burst(self, tick: int) -> bool:
         # Time is cut into slots, offset for each channel, and a slot is lost whole.
@@ -93,9 +95,14 @@ class Injector:
 
     def __init__(self, fates: Fates) -> None:
         self.fates = fates
-        self.sent = self.dropped = self.duplicated = self.published = self.waited = 0
+        self.sent = self.dropped = self.duplicated = self.waited = 0
         self._held: dict[int, list[tuple[int, Message]]] = {}
         self._next = 0
+
+    def counts(self) -> list[int]:
+        """The first five of `LINK_COUNTS`."""
+        published = self.sent - self.dropped + self.duplicated - sum(map(len, self._held.values()))
+        return [self.sent, self.dropped, self.duplicated, published, self.waited]
 
     def post(self, tick: int, message: Message | None) -> list[Message]:
         """Take this tick's message, if there is one, and return those that leave now."""
@@ -103,7 +110,6 @@ class Injector:
             self.sent += 1
             delays = self.fates.delays(tick)
             if delays == ON_TIME and not self._held:
-                self.published += 1
                 return [message]
             if not self._held:
                 self._next = tick
@@ -118,5 +124,4 @@ class Injector:
                 leaving.append(held)
                 self.waited += tick - sent_at
             self._next += 1
-        self.published += len(leaving)
         return leaving

@@ -87,7 +87,8 @@ class Simulation:
         self.tally.end_life(seat.name)
         self.roster.admit(seat, hello["epoch"], self.tick)
         if self.tick == 0:
-            self._note(node, {"lambda": float(self.setup.rest.price[node])} | hello)
+            told = {key: hello[key] for key in ("lambda", "states") if key in hello}
+            self.accept(node, {"lambda": self.setup.rest.price[node]} | told)
 
     def lose(self, node: int) -> None:
         """The agent is gone, and its setpoints stay in force."""
@@ -171,16 +172,13 @@ class Simulation:
         return messages
 
     def accept(self, node: int, answer: Message) -> None:
-        if "p_gen" in answer:
-            if node in self._actuators.faulty:
-                self._commands[node] = answer
-            else:
-                self._apply(node, answer)
-        elif "error" in answer or "diverged" in answer:
-            self._failures[node] = answer
-        self._note(node, answer)
-
-    def _note(self, node: int, answer: Message) -> None:
+        if "p_gen" not in answer:
+            if "error" in answer or "diverged" in answer:
+                self._failures[node] = answer
+        elif node in self._actuators.faulty:
+            self._commands[node] = answer
+        else:
+            self._apply(node, answer)
         price = answer.get("lambda")
         self.prices[node] = math.nan if price is None else float(price)
         if "states" in answer:
@@ -189,13 +187,13 @@ class Simulation:
                 self.tally.update(self.roster.seats[node].name, answer["counts"])
 
     def _apply(self, node: int, answer: Message) -> None:
-        (low, high), p_gen = self.plant.limits[node], float(answer["p_gen"])
-        inputs = self.plant.inputs
-        inputs[2 * node] = low if p_gen < low else high if p_gen > high else p_gen
-        inputs[2 * node + 1] = float(answer["setpoint"])
+        plant, p_gen, setpoint = self.plant, float(answer["p_gen"]), float(answer["setpoint"])
+        low, high = plant.limits[node]
+        plant.inputs[2 * node] = low if p_gen < low else high if p_gen > high else p_gen
         if node in self._reactive:
             low, high = self._reactive[node]
-            inputs[2 * node + 1] = min(max(inputs[2 * node + 1], low), high)
+            setpoint = min(max(setpoint, low), high)
+        plant.inputs[2 * node + 1] = setpoint
 
     def advance(self) -> None:
         if self._failures:

@@ -1,9 +1,11 @@
 """The local engine: the plant and every agent in one process, passing the same messages without a wire."""
 
+from collections.abc import Callable
 from time import monotonic, sleep
 
 from ..agents.agent import Agent
 from ..core.errors import InputError
+from ..core.messages import Message
 from ..core.options import Timing
 from ..plant_sim.process import Observer
 from ..plant_sim.simulation import Simulation
@@ -20,6 +22,7 @@ class LocalEngine:
         self.agents: dict[int, Agent] = {}  # the live ones, by position in the grid
         self.late_ticks = 0
         self._configs, self._index = prepared.configs, scenario.grid.index
+        self._routes: list[dict[str, Callable[[Message], None]]] = [{} for _ in self._configs]  # by sender, receiver
         self._epoch = 0
         for node in range(len(self._configs)):
             self._start_agent(node)
@@ -43,27 +46,30 @@ class LocalEngine:
     def begin(self) -> None:
         for seat in self.simulation.begin():
             self.agents.pop(self._index[seat.name], None)
+            for sender in self.simulation.scenario.neighbours[seat.name]:
+                self._routes[self._index[sender]][seat.name] = lambda _message: None
 
     def exchange(self) -> None:
         """One tick's messages."""
-        simulation, agents, index = self.simulation, self.agents, self._index
+        simulation, agents = self.simulation, self.agents
         for node in simulation.vacancies():
             self._start_agent(node)
         for node in simulation.roster.revised():
             if node in agents:
                 agents[node].follow(simulation.roster.plan(simulation.roster.seats[node], simulation.tick))
-        measurements, posted = simulation.measurements(), []
+        measurements, posted, accept = simulation.measurements(), [], simulation.accept
         for node, agent in agents.items():
             result = agent.step(measurements[node])
             assert result, "a message that was due did not arrive"
-            simulation.accept(node, result[0])
-            posted.append((agent.name, result[1]))
-        for sender, outgoing in posted:
+            accept(node, result[0])
+            posted.append((self._routes[node], result[1]))
+        for routes, outgoing in posted:
             for receiver, message in outgoing:
-                if other := agents.get(index[receiver]):
-                    other.incoming[sender].receive(message)
+                routes[receiver](message)
 
     def _start_agent(self, node: int) -> None:
         self._epoch += 1
         self.agents[node] = agent = Agent(self._configs[node], self._epoch)
+        for sender, link in agent.incoming.items():
+            self._routes[self._index[sender]][agent.name] = link.receive
         self.simulation.admit(node, agent.hello([]))
