@@ -140,9 +140,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"no such section: {', '.join(unknown)}")
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, medians of {arguments.rounds}"
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(f"{machine}, medians of {arguments.rounds}")
     for name in arguments.sections or sections:
         print(f"{name}: {sections[name].__doc__}", flush=True)
         sections[name](arguments.rounds)
