@@ -40,7 +40,8 @@ def main(ticks: int, processes: str, cache: bool) -> None:
     import mosaik
 
     here = Path(__file__)
-    how = {"python": f"{here.stem}:Member"} if processes == "one" else {"cmd": f'%(python)s "{here}" %(addr)s'}
+    remote = {"cmd": f"%(python)s {here.name} %(addr)s", "cwd": str(here.resolve().parent)}
+    how = {"python": f"{here.stem}:Member"} if processes == "one" else remote
     settings = {"addr": ("127.0.0.1", 0), "start_timeout": 60}
     with mosaik.World({"Member": how}, settings, cache=cache, skip_greetings=True) as world:
         plant = world.start("Member").Node()

@@ -26,7 +26,7 @@ def paper12(duration: float, **keys: object) -> dict[str, Any]:
 
 
 def feeder(nodes: int, duration: float, **keys: object) -> dict[str, Any]:
-    return paper12(duration, **keys) | {"grid": synthetic_feeder(nodes)}
+    return paper12(duration, **keys) | {"grid": synthetic_feeder(nodes), "communication": "shortcuts"}
 
 
 def show(label: str, value: float, unit: str = "", target: tuple[str, float] | None = None) -> None:
