@@ -12,6 +12,7 @@ from typing import Any
 
 from ..broker.connection import run_loop
 from ..broker.endpoint import Endpoint
+from ..core.collector import room_for
 from ..core.errors import GridflockError, InputError, Problem
 from .process import AgentProcess, Crashed
 
@@ -31,7 +32,8 @@ async def _serve(job: dict[str, Any], entry: dict[str, Any]) -> None:
 
 
 async def _serve_all(job: dict[str, Any]) -> None:
-    await asyncio.gather(*(_serve(job, entry) for entry in job["agents"]))
+    with room_for(len(job["agents"])):
+        await asyncio.gather(*(_serve(job, entry) for entry in job["agents"]))
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..broker.connection import run_loop
 from ..broker.endpoint import Endpoint
+from ..core.collector import room_for
 from ..core.options import Timing
 from ..plant_sim.process import PlantProcess
 from .preparing import Prepared
@@ -38,4 +39,5 @@ class PlantRole:
                 attendant.cancel()
                 self._listener(closing=True)
 
-        self._recorder.keep(self.plant, lambda: run_loop(serve()), engine="mqtt", clock=self._timing.clock)
+        with room_for(len(self.plant.simulation.scenario.grid.nodes)):
+            self._recorder.keep(self.plant, lambda: run_loop(serve()), engine="mqtt", clock=self._timing.clock)

@@ -8,6 +8,7 @@ from secrets import token_hex
 
 from ..analysis.results import Run, read_run
 from ..broker.endpoint import Endpoint
+from ..core.collector import room_for
 from ..core.errors import InputError
 from ..core.options import ENGINES, Timing
 from ..core.scenario import Scenario
@@ -15,7 +16,7 @@ from .folder import claim, save_scenario
 from .launcher import Launcher
 from .loading import Source, load_scenario
 from .local import LocalEngine
-from .preparing import prepare
+from .preparing import Prepared, prepare
 from .recording import Listener, Recorder, ignore
 from .stopping import Stop, catching
 
@@ -70,7 +71,12 @@ def run(
 
 def execute(scenario: Scenario, options: Options, stop: Stop, listener: Listener = ignore) -> Path:
     """Run, and return the run's folder."""
-    prepared = prepare(scenario)
+    with room_for(len(scenario.grid.nodes)):
+        return _execute(prepare(scenario), options, stop, listener)
+
+
+def _execute(prepared: Prepared, options: Options, stop: Stop, listener: Listener) -> Path:
+    scenario = prepared.scenario
     local = LocalEngine(prepared) if options.engine == "local" else None
     folder = claim(options.out, scenario)
     save_scenario(folder, scenario)
