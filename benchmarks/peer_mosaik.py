@@ -1,4 +1,4 @@
-"""Ticks per second of mosaik with 13 simulators, and no arithmetic: `peer_mosaik.py TICKS one|many [cache]`."""
+"""Ticks per second of mosaik with 13 simulators, and no arithmetic: `peer_mosaik.py TICKS one|many`."""
 
 import sys
 from pathlib import Path
@@ -36,14 +36,14 @@ class Member(mosaik_api_v3.Simulator):
             print(f"rate={(self.time - WARM_UP) / (self.now - self.began)}", flush=True)
 
 
-def main(ticks: int, processes: str, cache: bool) -> None:
+def main(ticks: int, processes: str) -> None:
     import mosaik
 
     here = Path(__file__)
     remote = {"cmd": f"%(python)s {here.name} %(addr)s", "cwd": str(here.resolve().parent)}
     how = {"python": f"{here.stem}:Member"} if processes == "one" else remote
     settings = {"addr": ("127.0.0.1", 0), "start_timeout": 60}
-    with mosaik.World({"Member": how}, settings, cache=cache, skip_greetings=True) as world:
+    with mosaik.World({"Member": how}, settings, cache=False, skip_greetings=True) as world:
         plant = world.start("Member").Node()
         agents = {name: world.start("Member").Node() for name in NEIGHBOURS}
         for name, agent in agents.items():
@@ -58,4 +58,4 @@ if __name__ == "__main__":
     if ":" in sys.argv[1]:
         mosaik_api_v3.start_simulation(Member())
     else:
-        main(int(sys.argv[1]), sys.argv[2], cache="cache" in sys.argv)
+        main(int(sys.argv[1]), sys.argv[2])

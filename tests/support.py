@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import shutil
 import signal
 import socket
@@ -201,7 +202,9 @@ def browser_page(width=1100, height=900):
         pytest.skip("Chromium is not installed")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        # Chromium keeps a socket in TMPDIR, and a test's own is too long a path for that.
+        environment = {name: value for name, value in os.environ.items() if name != "TMPDIR"}
+        browser = playwright.chromium.launch(executable_path=program, args=quiet, env=environment)
         page = browser.new_page(viewport={"width": width, "height": height})
         page.problems = []
         local = ("file:", "data:", "blob:", "http://127.0.0.1:")

@@ -32,9 +32,10 @@ def final_state(run):
     ["case9", *(pytest.param(name, marks=slow) for name in ("case14", "case39", "case118", "case33bw", "case69"))],
 )
 def test_a_case_settles_at_a_power_flow(tmp_path, name, network):
-    run = after_a_rise(
-        tmp_path, import_case(path_of(name), INVERTERS.get(name, ())).grid, 200 if network else 130, network=network
-    )
+    # Each must settle within a grid's default run of 300 s. Two ring on for longer before they are still to 1e-6.
+    duration = {"case39": 700, "case69": 500}.get(name, 200) if network else 130
+    grid = import_case(path_of(name), INVERTERS.get(name, ())).grid
+    run = after_a_rise(tmp_path, grid, duration, network=network, expect={"settling_time": 290})
     assert power_flow_error(reference_case(name), *final_state(run)) < 1e-6
 
 
@@ -67,9 +68,9 @@ def test_two_commands_run_a_feeder_as_34_processes(tmp_path, start):
 
 
 @slow
-@pytest.mark.parametrize("nodes", [100, 1000])
-def test_a_synthetic_feeder_settles(tmp_path, nodes):
-    after_a_rise(tmp_path, synthetic_feeder(nodes), 60)
+@pytest.mark.parametrize(("nodes", "duration"), [(100, 60), (1000, 100)])
+def test_a_synthetic_feeder_settles(tmp_path, nodes, duration):
+    after_a_rise(tmp_path, synthetic_feeder(nodes), duration)
 
 
 @slow

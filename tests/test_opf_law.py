@@ -82,20 +82,22 @@ def test_it_restores_frequency_during_a_fault_and_the_optimum_afterwards(tmp_pat
 
 @slow
 def test_an_overload_does_not_wind_it_up(tmp_path):
-    overload = {"at": 2, "until": 120, "load": {"node": 2, "p": 3.5}}
-    run = simulate(tmp_path, paper12(overload, duration=320, controller="opf"))
-    assert run.p_gen[230, :8].tolist() == [0.6] * 8
-    assert run.price[230] == pytest.approx(run.price[170], rel=0.02)
+    overload = {"at": 2, "until": 302, "load": {"node": 2, "p": 3.5}}
+    run = simulate(tmp_path, paper12(overload, duration=500, sample=1, controller="opf"))
+    assert run.p_gen[300, :8].tolist() == [0.6] * 8
+    assert run.price[300] == pytest.approx(run.price[200], rel=0.02)
     assert_optimal(run)
 
 
 @slow
 def test_a_floor_that_cannot_be_met_does_not_wind_it_up(tmp_path):
-    heavy = {"at": 1, "until": 200, "load": {"node": 11, "q": 0.2}}
-    run = simulate(tmp_path, {"grid": floored(0.96, p=0.05), "duration": 500, "controller": "opf", "events": [heavy]})
-    assert run.voltage[398, 10] < 0.95
-    assert np.abs(run.omega[398]).max() < RESTORED
-    assert run["mu_low"][398, 10] == run["mu_low"][350, 10]
+    heavy = {"at": 1, "until": 451, "load": {"node": 11, "q": 0.2}}
+    scenario = {"grid": floored(0.96, p=0.05), "duration": 550, "sample": 1, "controller": "opf", "events": [heavy]}
+    run = simulate(tmp_path, scenario)
+    assert run.voltage[450, 10] < 0.95
+    assert np.abs(run.omega[450]).max() < RESTORED
+    assert run["mu_low"][450, 10] == run["mu_low"][420, 10]
+    assert run["mu_low"][480, 10] < 0.05 * run["mu_low"][450, 10]
     assert_optimal(run)
 
 

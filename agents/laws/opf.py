@@ -15,6 +15,8 @@ from .parts import Handover, Trust, clip, pushes_on_limit, require_positive
 
 RELAXATION = 0.7  # the share of the way to the solution of its own conditions that a node goes each tick
 TINY = 1e-9
+SLACK = 0.005  # p.u. inside a voltage limit, past which its multiplier is plainly too large
+RELEASE = 10.0  # how fast it then shrinks, for each p.u.
 
 
 class Opf(Law):
@@ -144,8 +146,8 @@ class Opf(Law):
         node, given = self.node, self.parameters
         cap, rate, penalty = given["mu_cap"] * sigma, self.tick / given["tau_mu"], given["penalty"]
         below, above = sigma * (node.u_min - voltage), sigma * (voltage - node.u_max)
-        self.mu_low = clip(self.mu_low + rate * below, 0.0, cap)
-        self.mu_high = clip(self.mu_high + rate * above, 0.0, cap)
+        self.mu_low = clip(self.mu_low + rate * (below - _release(self.mu_low, voltage - node.u_min)), 0.0, cap)
+        self.mu_high = clip(self.mu_high + rate * (above - _release(self.mu_high, node.u_max - voltage)), 0.0, cap)
         return clip(self.mu_high + penalty * above, 0.0, cap) - clip(self.mu_low + penalty * below, 0.0, cap)
 
     def _follow_frequency(self, omega: float, contact: float, lag: float) -> None:
@@ -167,3 +169,8 @@ class Opf(Law):
         droop = curvature * node.damping if given["gamma"] is None else given["gamma"]
         target = inertia * self.p_gen + self.price + self._handover.take() - droop * omega
         self.p_gen = node.cost.solve(inertia, target, node.p_min, node.p_max)
+
+
+def _release(mu: float, room: float) -> float:
+    """Without this, a multiplier that a limit out of reach drove up would take as long to come down."""
+    return mu and RELEASE * mu * max(0.0, room - SLACK)

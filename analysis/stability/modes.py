@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from .linear import ANGLE, Linear
 
 NEUTRAL_RATE = 1e-5  # per second: a mode that takes more than a day cannot be told from one that never moves
 _GONE = 1e-3  # what shrinks this much in a tick is an artefact of sampling, and no mode
+_UNSEEN = 1e-7  # of a mode's largest entry: no more than the error of the derivatives
+_SHOWN = (ANGLE, "frequency", "voltage", "price")
 
 
 class Mode(NamedTuple):
@@ -47,19 +50,27 @@ class Spectrum:
 
     def modes(self, count: int) -> list[Mode]:
         """The slowest, and after them the least damped one if it is not among them."""
-        chosen = list(range(min(count, len(self.rates))))
-        if chosen and (ringing := int(np.argmax(self.rates.real / np.abs(self.rates)))) >= count:
-            chosen.append(ringing)
-        return [self._mode(complex(self.rates[index])) for index in chosen]
+        rates: list[complex] = self.rates.tolist()
+        slowest = list(islice(filter(self._shows, rates), count))
+        ringing = islice(filter(self._shows, sorted(rates, key=lambda rate: -rate.real / abs(rate))), 1)
+        return [self._mode(rate) for rate in dict.fromkeys([*slowest, *ringing])]
+
+    def _shows(self, rate: complex) -> bool:
+        """Under delay, virtual flows ring around each loop of links, and move neither the grid nor a price."""
+        right = np.abs(self._eigenvectors(rate)[1])
+        shown = np.array([label.quantity in _SHOWN for label in self._system.labels])
+        return rate.real > -NEUTRAL_RATE or bool(right[shown].max() > _UNSEEN * right.max())
 
     def _mode(self, rate: complex) -> Mode:
-        weights, labels = self._participation(rate), self._system.labels
+        left, right = self._eigenvectors(rate)
+        # Their product, entry by entry, does not depend on the states' units.
+        weights, labels = np.abs(left * right) / np.abs(left * right).sum(), self._system.labels
         nodes = _shares((label.node for label in labels), weights)
         quantities = _shares((label.quantity for label in labels), weights)
         return Mode(-rate.real, rate.imag / math.tau, -rate.real / abs(rate), nodes, quantities)
 
-    def _participation(self, rate: complex) -> Floats:
-        """|left · right| of the eigenvectors, entry by entry, which does not depend on the states' units."""
+    def _eigenvectors(self, rate: complex) -> tuple[Any, Any]:
+        """Left and right, by inverse iteration."""
         matrix, size = self._system.matrix, self.size
         shift = np.exp(rate * self._system.tick) * (1 + 1e-11j + 1e-11)
         solver = splu(sparse.csc_array(matrix - shift * sparse.identity(size)))
@@ -67,8 +78,7 @@ class Spectrum:
         right = left.copy()
         for _ in range(4):
             left, right = solver.solve(left / np.abs(left).max(), "T"), solver.solve(right / np.abs(right).max())
-        weights: Floats = np.abs(left * right) / np.abs(left * right).sum()
-        return weights
+        return left, right
 
 
 def _shares(names: Iterable[str], weights: Floats) -> dict[str, float]:

@@ -37,7 +37,7 @@ def rows(grid: Grid, rest: Rest, *, every_node: bool) -> list[tuple[str, ...]]:
 def warnings(grid: Grid, rest: Rest) -> list[str]:
     marks = {name: _marks(grid, rest, i) for i, name in enumerate(grid.names)}
     found = [
-        f"{mark} at nodes {listing(names)}."
+        f"{mark} at node{'s' * (len(names) > 1)} {listing(names)}."
         for mark in ("output above the rating", "low voltage", "high voltage")
         if (names := [name for name in grid.names if mark in marks[name]])
     ]
