@@ -1,13 +1,17 @@
 """`gridflock run`."""
 
-from contextlib import ExitStack
-from typing import Annotated
+from contextlib import ExitStack, nullcontext
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from ..core.errors import InputError
 from . import options
 from .watching import dashboard_beside
+
+if TYPE_CHECKING:
+    from ..core.scenario import Scenario
+    from ..testbed.running import Options
 
 
 def run(
@@ -34,25 +38,36 @@ def run(
     """Run a scenario, check it, and write its trace and report."""
     from ..broker.endpoint import Endpoint
     from ..core.options import Timing
-    from ..testbed.running import Options, execute, new_run_name
-    from ..testbed.stopping import ENDING_SIGNALS, catching
-    from .showing import conclude, progress, say
+    from ..testbed.children import Children
 
     timing = Timing(clock, speed, timeout, start_timeout)
     endpoint = Endpoint.parse(broker) if broker else None
-    how = Options(engine, timing, endpoint, out, name or new_run_name(), agents_per_process=agents_per_process)
     if dashboard and engine == "local":
         raise InputError(
             "--dashboard: it watches a run through its broker, and the local engine has none. Leave out --engine local."
         )
-    loaded = options.scenario_from(scenario, overrides, seed)
-    nodes = len(loaded.grid.nodes)
-    agents = "agent processes" if agents_per_process == 1 else f"agents, up to {agents_per_process} to a process,"
-    where = f"{agents} and a plant over MQTT, as run {how.run}" if engine == "mqtt" else "nodes in one process"
-    say(f"{loaded.name}: law {loaded.controller.law}, {nodes} {where}")
+    with Children() if engine == "mqtt" else nullcontext() as children:
+        if children:
+            children.plant()  # before the slow imports below
+        from ..testbed.running import Options, new_run_name
+
+        name = name or new_run_name()
+        how = Options(engine, timing, endpoint, out, name, agents_per_process=agents_per_process, children=children)
+        _run(options.scenario_from(scenario, overrides, seed), how, dashboard)
+
+
+def _run(scenario: "Scenario", how: "Options", dashboard: bool) -> None:
+    from ..testbed.running import execute
+    from ..testbed.stopping import ENDING_SIGNALS, catching
+    from .showing import conclude, progress, say
+
+    sharing = how.agents_per_process
+    agents = "agent processes" if sharing == 1 else f"agents, up to {sharing} to a process,"
+    where = f"{agents} and a plant over MQTT, as run {how.run}" if how.engine == "mqtt" else "nodes in one process"
+    say(f"{scenario.name}: law {scenario.controller.law}, {len(scenario.grid.nodes)} {where}")
     with catching(*ENDING_SIGNALS) as stop, ExitStack() as stack:
         tell = stack.enter_context(dashboard_beside(how)) if dashboard else None
-        folder = execute(loaded, how, stop, stack.enter_context(progress(loaded)))
+        folder = execute(scenario, how, stop, stack.enter_context(progress(scenario)))
         if tell:
             tell(folder)
     conclude(folder, stop.signal)

@@ -38,7 +38,9 @@ def _raise_file_limit() -> None:
 
 
 class Children:
-    def __enter__(self) -> Self:
+    """Use it as a context. Leaving that ends them all, and leaving it again does no harm."""
+
+    def __init__(self) -> None:
         try:
             self.folder = Path(tempfile.mkdtemp(prefix=PREFIX))
         except OSError as error:
@@ -46,6 +48,7 @@ class Children:
         _raise_file_limit()
         self._logs: dict[Child, Path] = {}
         self._count = 0
+        self._plant: Child | None = None
         self._reaper: Child | None = None
         if os.name == "posix":
             self._reaper = subprocess.Popen(
@@ -55,7 +58,15 @@ class Children:
                 stderr=subprocess.DEVNULL,
                 process_group=0,
             )
+
+    def __enter__(self) -> Self:
         return self
+
+    def plant(self) -> Child:
+        """It waits for its job, so it can be started early and load its libraries while the launcher does."""
+        command = module_command("testbed.plant_child")
+        self._plant = self._plant or self.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        return self._plant
 
     def start(self, command: list[str], **streams: Any) -> Child:
         self._count += 1

@@ -45,8 +45,8 @@ class Launcher:
         self._restarts = 0
         self._ticking = self._closing = self._stopping = False
 
-    def run(self, broker: Endpoint | None, stop: Stop, agents_per_process: int = 1) -> None:
-        with Children() as self._children:
+    def run(self, children: Children, broker: Endpoint | None, stop: Stop, agents_per_process: int) -> None:
+        with children as self._children:
             self._shared = broker
             with writing(self._children.folder):
                 if broker is None:
@@ -81,8 +81,7 @@ class Launcher:
         self._listener(notice=f"node {name} is external. Start its agent with the login and data in {folder}")
 
     def _start_plant(self) -> None:
-        command = module_command("testbed.plant_child")
-        self._plant = self._children.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._plant = self._children.plant()
         Thread(target=self._read_news, args=(self._plant.stdout,), daemon=True).start()
         scenario, endpoint = str(self._folder / SCENARIO), self._endpoint(PLANT)
         self._tell(scenario=scenario, endpoint=endpoint, run=self._run, timing=asdict(self._timing))

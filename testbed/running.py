@@ -12,6 +12,7 @@ from ..core.collector import room_for
 from ..core.errors import InputError
 from ..core.options import ENGINES, Timing
 from ..core.scenario import Scenario
+from .children import Children
 from .folder import claim, save_scenario
 from .launcher import Launcher
 from .loading import Source, load_scenario
@@ -34,6 +35,7 @@ class Options:
     run: str = field(default_factory=new_run_name)  # its name in the topics
     report: bool = True  # the local engine can do without
     agents_per_process: int = 1
+    children: Children | None = None  # if the caller has begun to start them
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -86,6 +88,6 @@ def _execute(prepared: Prepared, options: Options, stop: Stop, listener: Listene
         recorder.keep(local, lambda: local.run(recorder, timing, stop), engine="local", clock=timing.clock)
     else:
         Launcher(prepared, folder, options.timing, options.run, listener).run(
-            options.broker, stop, options.agents_per_process
+            options.children or Children(), options.broker, stop, options.agents_per_process
         )
     return folder
