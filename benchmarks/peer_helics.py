@@ -3,7 +3,7 @@
 One time step a tick, which is its faster way: an answer then arrives a step later than in gridflock.
 """
 
-import socket
+import random
 import subprocess
 import sys
 from time import perf_counter
@@ -44,9 +44,7 @@ def federate(name: str, port: str, ticks: int) -> None:
 
 
 def main(ticks: str) -> None:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = str(probe.getsockname()[1] - 20_000)  # HELICS takes the next ones too, so leave the busy range
+    port = str(random.randrange(20_000, 30_000))  # HELICS takes the next ones too, so stay below the ephemeral range
     names = ["plant", *NEIGHBOURS]
     broker = h.helicsCreateBroker("zmq", "", f"-f {len(names)} --local_interface=tcp://127.0.0.1 --port={port}")
     members = [subprocess.Popen([sys.executable, __file__, ticks, name, port]) for name in names]
