@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _TIME_UNITS = {
 }
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _STARTS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # but not a spreadsheet's error, such as #DIV/0!
+_KNOWN_WORDS = {*_TIME_UNITS, *(unit.lower() for unit in POWER_UNITS), "p", "u", "pu"}
 
 
 class Series(NamedTuple):
@@ -39,7 +42,10 @@ class _Row(NamedTuple):
 
 def read_series(path: Path, column: str | None) -> Series:
     """Time is the first column. The values are under the heading `column`, or in the only other column."""
-    header, rows = _table(path)
+    header, below, rows = _table(path)
+    words = [_unit_words(f"{name} {unit}") for name, unit in zip_longest(header or ["", ""], below, fillvalue="")]
+    if "time" not in words[0] and any(set(others) - _KNOWN_WORDS == {"time"} for others in words):
+        raise InputError(f"{path}: the first column is '{header[0]}', and has to be the time. Move the time there.")
     position = _choose(path, header, column)
     for line, cells in rows:
         if len(cells) > (len(header) or 2):
@@ -48,7 +54,7 @@ def read_series(path: Path, column: str | None) -> Series:
                 "If it uses decimal commas, separate the cells with semicolons."
             )
     _refuse_mixed_marks(path, rows, position)
-    scale = next((_TIME_UNITS[word] for word in _unit_words(header[0] if header else "") if word in _TIME_UNITS), 1.0)
+    scale = next((_TIME_UNITS[word] for word in words[0] if word in _TIME_UNITS), 1.0)
     points: list[list[float]] = []
     for line, cells in rows:
         try:
@@ -62,30 +68,32 @@ def read_series(path: Path, column: str | None) -> Series:
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
         points.append(point)
-    words = _unit_words(header[position] if header else "")
-    return Series(points, next((unit for unit in POWER_UNITS if unit.lower() in words), None))
+    return Series(points, next((unit for unit in POWER_UNITS if unit.lower() in words[position]), None))
 
 
-def _table(path: Path) -> tuple[list[str], list[_Row]]:
-    """The headings, if any, and the rows from the first that starts with a time."""
+def _table(path: Path) -> tuple[list[str], list[str], list[_Row]]:
+    """The headings and the row of units below them, if any, and the rows from the first that starts with a time."""
     text = read_text(path)
     lines = (re.sub(r'"[^"]*"', "", line).strip() for line in text.splitlines())
     sample = next((line for line in reversed(list(lines)) if _STARTS_NUMBER.match(line) or line[:1] in (";", "\t")), "")
     delimiter = next((mark for mark in ";\t" if mark in (sample or text)), ",")
     header: list[str] = []
+    below: list[str] = []
     rows: list[_Row] = []
     for row in _rows(path, text, delimiter):
         if rows or (len(row.cells) > 1 and _is_time(row)):
             rows.append(row)
         elif len(header) > 1 and len(row.cells) > 1 and _STARTS_NUMBER.match(row.cells[1]):
             rows.append(row)  # data with a bad time, which must not pass for a heading
+        elif len(header) > 1 and _KNOWN_WORDS.issuperset(_unit_words(" ".join(row.cells))):
+            below = row.cells
         else:
-            header = row.cells
+            header, below = row.cells, []
         if len(rows) > MAX_POINTS:
             raise InputError(f"{path}, line {row.line}: that is above the limit of {MAX_POINTS:,} rows. Thin them.")
     if not rows:
         raise InputError(f"{path}, line 1: no row has a time and a value. Write rows such as `60,0.25`.")
-    return (header if len(header) > 1 else []), rows
+    return (header if len(header) > 1 else []), below, rows
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[_Row]:
@@ -95,7 +103,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[_Row]:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells and not _COMMENT.match(cells[0]):
                 yield _Row(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}). Check the quotes.") from None
@@ -135,9 +143,8 @@ def _refuse_mixed_marks(path: Path, rows: list[_Row], position: int) -> None:
 
 
 def _unit_words(heading: str) -> list[str]:
-    return [
-        word[:-1] if len(word) > 3 and word.endswith("s") else word for word in re.findall("[a-z]+", heading.lower())
-    ]
+    words = re.findall("[a-z]+", re.sub(r"\b([km]) +(?=w\b|var)", r"\1", heading.lower()))
+    return [word[:-1] if len(word) > 3 and word.endswith("s") else word for word in words]
 
 
 def _seconds(cell: str, scale: float, first: str) -> float:

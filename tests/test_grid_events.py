@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridflock import InputError, load_scenario
+from gridflock.core.profiles import read_series
 from support import SMALL_GRID, cli, paper12, same_trace, simulate, small, write
 
 
@@ -49,12 +50,19 @@ def profile_of(tmp_path, text, encoding="utf-8"):
         ("0,0.4\n90,0.55", "utf-8"),
         ("Last, Montag\r\n\r\nZeit;Größe\r\n0;0,4\r\n;\r\n90;0,55\r\n", "cp1252"),
         ("sep=;\nt (min);p;\n0;0,4;\n1,5;0,55;\n", "utf-8-sig"),
+        ("# logged on site\ntime,demand\nmin,-\n0,0.4\n1.5,0.55\n", "utf-8"),
         ("t\tp\n0:00:00\t0.4\n0:01:30\t5.5e-1\n", "utf-16"),
         ('"when","p"\n"2030-01-01 12:00:00","0,4"\n"2030-01-01 12:01:30","0,55"\n', "utf-8"),
     ],
 )
 def test_csv_files_as_people_save_them_mean_the_same(tmp_path, text, encoding):
     assert profile_of(tmp_path, text, encoding) == [(0, 0.4), (90, 0.55)]
+
+
+@pytest.mark.parametrize("headings", ["t,Demand (K W)", "t,demand\ns,kW", "t,demand (kW)\ns,-"])
+def test_the_unit_is_found_in_or_below_the_heading(tmp_path, headings):
+    (tmp_path / "p.csv").write_text(f"{headings}\n0,400\n")
+    assert read_series(tmp_path / "p.csv", None) == ([[0, 400]], "kW")
 
 
 @pytest.mark.parametrize(
@@ -66,6 +74,8 @@ def test_csv_files_as_people_save_them_mean_the_same(tmp_path, text, encoding):
         ("t,p\n5,1\n5,2\n", "line 3: the time '5' is not after"),
         ("t,p\n-5,1\n5,2\n", "line 2: a time cannot be negative"),
         ("t,p\n0,1\n5,\n", "line 3: the value is missing"),
+        ("t,p\n#DIV/0!,1\n5,2\n", "line 2: cannot read '#DIV/0!'"),
+        ("p,time (s)\n1,0\n2,5\n", "has to be the time"),
         ("t,a,b\n0,1,2\n", "Name one with `column`"),
         ("", "no row has a time and a value"),
     ],
