@@ -12,7 +12,7 @@ _TITLES = {
     "lowest_voltage": "Lowest voltage",
     "settling_time": "Settling time",
     "voltage_limits": "Any voltage beyond limits",
-    "cost_gap": "Cost gap to the optimum",
+    "cost_gap": "Cost gap to the optimum, either way",
 }
 CHECK_HEADINGS = ("Check", "Result", "Measured", "Limit", "Worst at", "Over")
 

@@ -19,8 +19,9 @@ def show_analysis(name: str, found: dict[str, Any]) -> None:
     headings = "Decay (1/s)", "Time constant", "Frequency", "Damping", "Nodes that take part", "States that take part"
     show_table(headings, map(_mode_row, found["modes"]))
     say(
-        f"{found['states']} states. Set aside: constants such as a free excitation, {found['neutral_modes']} neutral "
-        "modes such as the common angle and circulating virtual flows, and decaying ones that only the messages show."
+        f"{found['states']} states. Set aside: constants such as a free excitation, neutral modes "
+        f"({found['neutral_modes']}) such as the common angle and circulating virtual flows, "
+        "and decaying ones that only the messages show."
     )
     if abs(found["omega"]) > 1e-6:
         say(f"At this rest the frequency is {wording.amount(found['omega'], 'rad/s')} from nominal.", "yellow")

@@ -66,15 +66,18 @@ def check(scenario: options.ScenarioName, overrides: options.Overrides = None) -
     from .showing import say, show_table
 
     loaded = options.scenario_from(scenario, overrides)
-    grid, rest = loaded.grid, prepare(loaded).setup.rest
+    prepared = prepare(loaded)
+    grid, rest = loaded.grid, prepared.setup.rest
     say(f"{loaded.name}: {_contents(grid)}; law {loaded.controller.law}; events: {len(loaded.events)}.")
     show_table(resting.HEADINGS, resting.rows(grid, rest, every_node=len(grid.nodes) <= FULL_TABLE_NODES))
     _show_rest(grid, rest)
+    for notice in prepared.notices:
+        say(f"warning: {notice}", "yellow")
     say("OK: it is valid and has a resting point.", "bold green")
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="[FILE]", help="The scenario to write.")] = Path("scenario.yaml"),
+    file: Annotated[Path, Argument(metavar="FILE", help="The scenario to write.")] = Path("scenario.yaml"),
     grid: Annotated[str, Option(metavar="NAME|FILE", help="A built-in grid or a grid file.")] = "paper12",
     force: Force = False,
 ) -> None:

@@ -10,10 +10,16 @@ from .. import __version__
 from ..core.errors import GridflockError
 from . import deploying, grids, operating, roles, running, studying, watching
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for module in (running, operating, watching, grids, studying, deploying, roles):
     for name, command in module.COMMANDS.items():
-        app.command(name)(command)
+        app.command(name, short_help=str(command.__doc__).partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)

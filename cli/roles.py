@@ -15,7 +15,7 @@ from . import options
 
 
 def agent(
-    scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help="A scenario file or a built-in name.")] = None,
+    scenario: Annotated[str | None, Argument(metavar="SCENARIO", help="A scenario file or a built-in name.")] = None,
     node: Annotated[str | None, Option(metavar="ID", help="The scenario's node to control.")] = None,
     config: Annotated[
         Path | None, Option(metavar="FILE", help="In place of both: a node.json from `gridflock deploy`.")

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from .costs import Cost, flat_spot, make_cost
 from .errors import Problem, listing
 from .graph import Edge, components, name_parts
-from .schema import FORMAT, Format, Model, NodeId, NonNegative, Number, Period, Positive
+from .schema import FORMAT, Format, Hertz, Model, NodeId, NonNegative, Number, Period, Positive
 
 MAX_NODES = 100_000
 
@@ -183,7 +183,7 @@ class Grid(Model):
     format: Format = FORMAT
     name: str = ""
     source: str = Field("", description="where the data came from")
-    frequency: Positive = Field(50.0, description="nominal, in Hz")
+    frequency: Hertz = Field(50.0, description="nominal, in Hz")
     base_mva: Positive = 100.0
     nodes: Annotated[list[Node], Field(min_length=2, max_length=MAX_NODES)]
     lines: Annotated[list[Line], Field(min_length=1)]

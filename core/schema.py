@@ -54,6 +54,7 @@ def _signed_share(value: object) -> float:
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 Number = Annotated[float, BeforeValidator(units.number), _NUMBER_OR_TEXT]
 Positive = Annotated[Number, Field(gt=0)]
+Hertz = Annotated[Positive, BeforeValidator(lambda value: value.removesuffix("Hz") if type(value) is str else value)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Seconds = Annotated[float, BeforeValidator(units.seconds), _NUMBER_OR_TEXT]
 Period = Annotated[Seconds, Field(gt=0)]
@@ -91,14 +92,22 @@ class Model(BaseModel):
         known = _keys(cls)
         for key, value in data.items():
             if key not in known:
-                comma = value is None and key[:1].isdigit()
-                remedy = "If a number has a decimal comma, use a point." if comma else suggestion(key, known)
-                raise Problem(f"unknown key '{key}'. {remedy}", key)
+                raise Problem(f"unknown key '{key}'. {_remedy(key, value, known)}", key)
         return {key: value for key, value in data.items() if value is not None}
 
     def plain(self) -> dict[str, Any]:
         """The data to write to a file, without what is at its default."""
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def _remedy(key: str, value: object, known: dict[str, None]) -> str:
+    if value is None and key[:1].isdigit():
+        return "If a number has a decimal comma, use a point."
+    if value is None and ":" in key:
+        return "Put a space after the colon."
+    if key == "law" and "controller" in known:
+        return "Did you mean 'controller.law'?"
+    return suggestion(key, known)
 
 
 @cache

@@ -17,7 +17,7 @@ from ..core.events import Event
 from ..core.files import write_text
 from ..core.scenario import Scenario
 
-CODE = "plugins"
+CODE, FIGURES = "plugins", "figures"
 _HEADING = "# Written by gridflock. Running this file repeats the run.\n"
 
 
@@ -60,6 +60,8 @@ def _set_aside(folder: Path) -> None:
     earlier.mkdir()
     if (folder / CODE).is_dir():
         shutil.copytree(folder / CODE, earlier / CODE)
+    if (folder / FIGURES).is_dir():
+        present.append(folder / FIGURES)
     for path in present:
         path.rename(earlier / path.name)
 

@@ -80,7 +80,7 @@ def _read(source: Source) -> tuple[Map, Path]:
         return adopt(source.plain() if isinstance(source, Scenario) else source, "the scenario"), Path()
     path = _find(str(source), Path(), "scenarios", str(source))
     data = document.read(path)
-    if "nodes" in data and "grid" not in data:
+    if ("nodes" in data or "lines" in data) and "grid" not in data:
         grid, data = data, adopt(FIRST_TRY, str(path))
         data["grid"], data.places["grid"] = grid, grid.place
     if data.get("name") is None:
@@ -98,6 +98,8 @@ def _find(name: str, folder: Path, kind: str, place: str) -> Path:
             return built_in("grids")[name]
         if path.is_dir() and (path / "scenario.yaml").is_file() and kind == "scenarios":
             return path / "scenario.yaml"
+        if path.is_file() and path.suffix.lower() in (".m", ".mat"):
+            raise InputError(f"{place}: this is a MATPOWER case. Make a grid of it with `gridflock import`.")
         if path.exists():
             return path
     except (OSError, ValueError):

@@ -7,7 +7,7 @@ from ..agents.law import Law, Totals
 from ..agents.node import CONFIG_FORMAT
 from ..agents.registry import find_law
 from ..analysis.optimum import held_limits
-from ..core.errors import Problem
+from ..core.errors import Problem, listing
 from ..core.grid import Grid
 from ..core.scenario import Scenario
 from ..plant_sim.dispatch import Dispatch
@@ -17,6 +17,8 @@ from ..plant_sim.simulation import Setup, Simulation
 from .parameters import tuned_parameters
 from .starting import begin
 from .vetting import check_class, try_law
+
+DOUBTFUL_DELAY = 20.0  # seconds; it was more likely meant in ms
 
 
 @dataclass
@@ -56,7 +58,17 @@ def prepare(scenario: Scenario) -> Prepared:
         try_law(scenario.controller, law, configs)
     except Problem as problem:
         raise scenario.explain(problem) from None
-    return Prepared(scenario, law, setup, configs, notices)
+    return Prepared(scenario, law, setup, configs, notices + _doubts(scenario))
+
+
+def _doubts(scenario: Scenario) -> list[str]:
+    """What is valid, but may leave the run testing something other than was meant."""
+    doubts = []
+    if late := [f"{event.kind} at {event.at:g} s" for event in scenario.events if event.at > scenario.duration]:
+        doubts.append(f"The run ends at {scenario.duration:g} s, before these events: {listing(late)}.")
+    if (delay := scenario.network.delay or 0) >= DOUBTFUL_DELAY:
+        doubts.append(f"Every message is {delay:g} s late. A time with no unit is in seconds.")
+    return doubts
 
 
 def _totals(grid: Grid, network: Network, rest: Rest) -> Totals:

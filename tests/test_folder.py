@@ -36,7 +36,9 @@ def test_a_missed_expectation_is_exit_1(tmp_path):
 
 def test_an_earlier_run_is_kept_and_other_files_are_not_overwritten(tmp_path):
     simulate(tmp_path / "out", small(duration=2))
+    (tmp_path / "out" / "figures").mkdir()
     assert simulate(tmp_path / "out", small(duration=3)).t[-1] == 3
+    assert (tmp_path / "out" / "earlier-1" / "figures").is_dir()
     assert read_run(tmp_path / "out" / "earlier-1").t[-1] == 2
     mine = write(tmp_path / "scenario.yaml", small())
     with pytest.raises(InputError, match="would overwrite"):

@@ -24,6 +24,8 @@ def test_built_in_scenarios_load_and_survive_saving(name):
         ("network:\n  drop: 30", "line 4: network.drop", "write 30%"),
         ("network: {delay: -1 s}", "line 3: network.delay", "0 or more"),
         ("network: {delay: 0,2}", "line 3: network.2", "decimal comma"),
+        ("network: {delay:1}", "line 3: network.delay:1", "space after the colon"),
+        ("law: paper", "line 3: law", "'controller.law'"),
         ("sample: .nan", "line 3: sample", "such as 200 ms"),
         ("format: 2", "line 3: format", "Upgrade"),
         ("events:\n- {at: 1, load: {node: 13, p: 1}}", "line 4: events.0.load.node", "Choose from: 1, 2"),
@@ -82,3 +84,20 @@ def test_overrides_reach_any_key_and_their_errors_name_the_flag():
     done = cli("run", "demo", "--set", "network.drop=2")
     assert done.returncode == 2
     assert "--set network.drop=2: network.drop" in done.stderr
+
+
+def test_a_case_file_and_a_grid_with_a_slip_are_known_for_what_they_are(tmp_path):
+    (tmp_path / "case.m").write_text("function mpc = case\n")
+    with pytest.raises(InputError, match="gridflock import"):
+        load_scenario("case.m")
+    with pytest.raises(InputError, match="Did you mean 'nodes'"):
+        load_scenario(write(tmp_path / "g.yaml", {"node": SMALL_GRID["nodes"], "lines": SMALL_GRID["lines"]}))
+    assert load_scenario(small(grid=SMALL_GRID | {"frequency": "60 Hz"})).grid.frequency == 60
+
+
+@pytest.mark.parametrize("command", [["check"], ["run", "--engine", "local"]])
+def test_an_event_that_never_comes_and_a_delay_without_its_unit_are_told(tmp_path, command):
+    scenario = small({"at": 40, "crash": "inv"}, duration=2, network={"delay": 200})
+    printed = cli(*command, write(tmp_path / "s.yaml", scenario)).stdout
+    assert "before these events: crash at 40 s" in printed
+    assert "200 s late" in printed

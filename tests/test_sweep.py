@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import os
 import signal
 from pathlib import Path
 
@@ -128,6 +129,14 @@ def test_the_page_and_the_picture_keep_users_text_as_text(tmp_path):
         assert page.locator("#runs tbody tr").count() == 8
         assert not page.locator("img").count()
         assert not page.problems
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_the_workers_start_is_a_clean_stop(start, number):
+    sweep = start("sweep", "demo", "--seeds", 4, "--out", "out", process_group=0)
+    wait_for(lambda: len(sweep.children()) > 1, "the fork server")  # the first is the resource tracker
+    os.killpg(sweep.process.pid, number)
+    assert sweep.finish() == 128 + number
 
 
 def test_a_sweep_overwrites_no_file_of_the_user_s(tmp_path):

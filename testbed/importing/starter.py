@@ -15,7 +15,7 @@ duration: 300 s  # or: forever
 seed: 1  # the same seed gives the same faults
 
 controller:
-  law: robust  # or the paper's own: paper
+  law: robust  # or paper, opf, dapi, droop, or your own file.py:Class
 
 communication: {graph}  # who talks to whom: lines, shortcuts, ring, or a list of pairs
 

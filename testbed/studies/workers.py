@@ -5,9 +5,10 @@ import multiprocessing
 import os
 import signal
 from collections import deque
-from collections.abc import Generator, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from pathlib import Path
 from time import monotonic, sleep
@@ -64,7 +65,12 @@ def _on_cores(waiting: deque[Cell], workers: Workers, stop: Stop) -> Results:
     try:
         while (waiting or running) and not stop.signal:
             while waiting and len(running) < (workers.jobs or _cores()):
-                running.append(_start(context, waiting.popleft(), workers.timeout))
+                try:
+                    running.append(_start(context, waiting.popleft(), workers.timeout))
+                except InfrastructureError:
+                    if not stop.signal:  # a signal to the whole group ends the fork server too
+                        raise
+                    return
             wait([job.process.sentinel for job in running], POLL_SECONDS)
             for job in [job for job in running if not job.process.is_alive() or monotonic() > job.deadline]:
                 hung = job.process.is_alive()
@@ -84,12 +90,27 @@ def _start(context: Any, cell: Cell, timeout: float) -> _Job:
         folder = cleanup.enter_context(cell.unpacked())
         process = context.Process(target=_work, args=(folder,))
         try:
-            process.start()
+            with _ctrl_c_held():
+                process.start()
         except (OSError, EOFError) as error:
             raise InfrastructureError(f"cannot start a run's process ({error}). Lower --jobs.") from None
         cleanup.callback(process.join, CLUSTER_SECONDS)
         cleanup.callback(process.kill)
         return _Job(cell, process, folder, monotonic() + timeout, cleanup.pop_all())
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """The fork server inherits this, and so is not interrupted amid its imports."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _work(folder: Path) -> None:
@@ -126,7 +147,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--dask: Dask is not installed. Install gridflock with its extra: '.[dask]'.") from None
+        raise InputError("--dask: Dask is not installed. Install it with: pip install 'dask[distributed]'") from None
     try:
         return Client(address, timeout=CLUSTER_SECONDS, set_as_default=False)
     except ValueError as error:
