@@ -15,6 +15,7 @@ from ..core.scenario import Scenario
 from ..core.units import ticks, time_of
 from ..plant_sim.network import Floats
 from ..plant_sim.simulation import Simulation
+from .optimum import total_cost
 
 # Each measure is kept so that larger is worse: the lowest voltage is negated.
 MEASURES = ("frequency", "price", "voltage", "lowest_voltage")
@@ -148,11 +149,7 @@ class Monitor:
             "settling_time": settling_time,
             "peak_frequency": self._whole.found[0][0],
             "lowest_voltage": -self._whole.found[3][0],
-            "cost": sum(
-                node.cost_curve.value(p)
-                for node, p in zip(scenario.grid.nodes, simulation.plant.inputs[::2], strict=True)
-                if node.cost_curve
-            ),
+            "cost": total_cost(scenario.grid, np.array(simulation.plant.inputs[::2])),
             "warnings": self._warnings(),
         }
 

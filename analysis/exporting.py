@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..core.errors import InputError, listing
+from ..core.files import write_bytes
 from .charts import PALETTE, run_panels
 from .comparison import comparison_page, comparison_panels
 from .report import report_page
-from .results import REPORT, Run, read_run
+from .results import FIGURES, REPORT, Run, read_run
 
 FORMATS = ("html", "svg", "pdf")
 MAX_RUNS = len(PALETTE)
@@ -44,7 +45,7 @@ def _figures(runs: Sequence[Run], form: str, out: Path | None) -> dict[Path, byt
         files, home = draw_figures(comparison_panels(runs), None, form), Path()
     if not files:
         raise InputError("none of these runs reached tick 0, so there is nothing to draw. Their reports say why.")
-    return {(out or home / "figures") / name: content for name, content in files.items()}
+    return {(out or home / FIGURES) / name: content for name, content in files.items()}
 
 
 def _write(files: Mapping[Path, bytes], force: bool) -> list[Path]:
@@ -54,16 +55,7 @@ def _write(files: Mapping[Path, bytes], force: bool) -> list[Path]:
                 raise InputError(f"{path}: the file exists, with other content. Choose another --out, or add --force.")
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            _replace(path, content)
+            write_bytes(path, content)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file ({error.strerror}). Choose another --out.") from None
     return list(files)
-
-
-def _replace(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -20,6 +20,7 @@ from ..plant_sim.network import Floats
 
 RUN_FORMAT = 1
 SCENARIO, TRACE, SUMMARY, REPORT = "scenario.yaml", "trace.csv", "summary.json", "report.html"
+FIGURES = "figures"
 COLUMNS = ("t", "node", "theta", "omega", "voltage", "p_gen", "lambda", "p_load", "q_load", "q", "setpoint")
 BLOCK_ROWS = 20_000
 

@@ -7,7 +7,7 @@ from ..core.profiles import POWER_UNITS
 from ..core.scenario import Scenario
 from .network import Floats
 from .plant import Plant
-from .schedule import Span, opened_lines
+from .schedule import Span, opened_lines, tripped_units
 
 
 class Conditions:
@@ -49,8 +49,7 @@ class Conditions:
         plant.demand = demand
         if any(span.event.trip or span.event.island for span in edges):
             events = [span.event for span in self._others]
-            tripped = {self._grid.index[e.trip.unit] for e in events if e.trip and e.trip.unit}
-            plant.switch(opened_lines(self._grid, events), tripped)
+            plant.switch(opened_lines(self._grid, events), tripped_units(self._grid, events))
         plant.limit(available)
         # A ramp's small change is taken up by the next implicit step.
         if edges:

@@ -25,7 +25,6 @@ class Newton:
         self._network = network
         self._weight, self._square = weight, square
         self._solve: Callable[[Floats], Floats] | None = None
-        self.factorisations = 0
 
     def solve(self, guess: Floats, linear: Floats, constant: Floats) -> Floats:
         if self._solve:
@@ -67,7 +66,6 @@ class Newton:
             raise NoSolution(int(np.nan_to_num(np.abs(state - start)[1::2], nan=np.inf).argmax()))
 
     def _factorise(self, state: Floats, linear: Floats) -> Callable[[Floats], Floats]:
-        self.factorisations += 1
         matrix = sparse.diags(self._weight) @ self._network.jacobian(state) + sparse.diags(
             2 * self._square * state + linear
         )

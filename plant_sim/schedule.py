@@ -97,8 +97,7 @@ class Schedule:
             self._islands = []
             for start, end in pairwise(sorted({edge for span in spans for edge in (span.start, span.end)})):
                 events = [span.event for span in spans if span.covers(start)]
-                opened = opened_lines(grid, events)
-                parts = components(grid.names, (edge for k, edge in enumerate(grid.edges) if k not in opened))
+                parts = islands(grid, events)
                 if len(parts) > 1:
                     island = {name: number for number, part in enumerate(parts) for name in part}
                     self._islands.append((Span(start, end, events[0]), island))
@@ -121,6 +120,15 @@ def opened_lines(grid: Grid, events: Iterable[Event]) -> set[int]:
         elif event.trip and event.trip.line:
             opened.update(k for k, edge in enumerate(grid.edges) if {*edge} == {*event.trip.line})
     return opened
+
+
+def tripped_units(grid: Grid, events: Iterable[Event]) -> set[int]:
+    return {grid.index[event.trip.unit] for event in events if event.trip and event.trip.unit}
+
+
+def islands(grid: Grid, events: Iterable[Event]) -> list[list[str]]:
+    opened = opened_lines(grid, events)
+    return components(grid.names, (edge for k, edge in enumerate(grid.edges) if k not in opened))
 
 
 def faults_at(timetable: Timetable, tick: int) -> Faults:

@@ -6,7 +6,7 @@ from os import urandom
 from ..broker.faults import NEVER
 from ..core.events import FAULT_KINDS, Event, FaultSpec
 from ..core.messages import Message, envelope
-from .schedule import faults_at, opened_lines
+from .schedule import faults_at, opened_lines, tripped_units
 from .simulation import Simulation
 
 MAX_EVENTS = 30
@@ -90,8 +90,7 @@ class Snapshots:
         """From the schedule, since a state can be taken before the plant has applied its tick's events."""
         grid, schedule, tick = self._simulation.scenario.grid, self._simulation.schedule, self._simulation.tick
         events = [*schedule.active("trip", tick), *schedule.active("island", tick)]
-        units = {grid.index[event.trip.unit] for event in events if event.trip and event.trip.unit}
-        return {"open_lines": sorted(opened_lines(grid, events)), "tripped": sorted(units)}
+        return {"open_lines": sorted(opened_lines(grid, events)), "tripped": sorted(tripped_units(grid, events))}
 
     def _events(self) -> Message:
         """The events in force: faults before the rest, and then the newest first."""

@@ -10,14 +10,14 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from ..analysis.results import REPORT, SCENARIO, SUMMARY, TRACE
+from ..analysis.results import FIGURES, REPORT, SCENARIO, SUMMARY, TRACE
 from ..core import document, plugins
 from ..core.errors import InfrastructureError, InputError
 from ..core.events import Event
 from ..core.files import write_text
 from ..core.scenario import Scenario
 
-CODE, FIGURES = "plugins", "figures"
+CODE = "plugins"
 _HEADING = "# Written by gridflock. Running this file repeats the run.\n"
 
 
@@ -56,14 +56,20 @@ def _set_aside(folder: Path) -> None:
         with (folder / TRACE).open("rb") as trace:
             if not lock(trace):
                 raise InputError(f"{folder}: another run is writing here. Choose another --out.")
-    earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
-    earlier.mkdir()
+    earlier = new_earlier(folder)
     if (folder / CODE).is_dir():
         shutil.copytree(folder / CODE, earlier / CODE)
     if (folder / FIGURES).is_dir():
         present.append(folder / FIGURES)
     for path in present:
         path.rename(earlier / path.name)
+
+
+def new_earlier(folder: Path) -> Path:
+    """Make the next `earlier-N` in `folder`."""
+    earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    earlier.mkdir()
+    return earlier
 
 
 def lock(file: IO[Any]) -> bool:

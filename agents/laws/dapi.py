@@ -9,7 +9,7 @@ from ...core.messages import Measurement, Message
 from ..law import Inbox, Totals
 from ..node import Start
 from .droop import Droop
-from .parts import pushes_on_limit, require_positive
+from .parts import mean_of, pushes_on_limit, require_positive
 
 
 class Dapi(Droop):
@@ -30,11 +30,11 @@ class Dapi(Droop):
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         super().rejoin(measured, heard)
         if heard:
-            self.price = _mean_price(heard)
+            self.price = mean_of(heard, "lambda")
 
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         node, given, omega = self.node, self.parameters, measured["omega"]
-        self.price += self.tick / (self.tick + given["tau_average"]) * (_mean_price(inbox) - self.price)
+        self.price += self.tick / (self.tick + given["tau_average"]) * (mean_of(inbox, "lambda") - self.price)
         if node.cost:
             if not pushes_on_limit(node, self.p_gen, omega):
                 self.price -= self.tick * given["integral_gain"] * node.damping * omega
@@ -43,7 +43,3 @@ class Dapi(Droop):
 
     def send(self, neighbour: str) -> Message:
         return {"lambda": self.price}
-
-
-def _mean_price(inbox: Inbox) -> float:
-    return float(sum(message["lambda"] for message in inbox.values()) / len(inbox))

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 from ...core.messages import Measurement, Message
 from ..law import Inbox, Law, Totals
 from ..node import LocalNode, Start
-from .parts import Handover, Trust, clip, pushes_on_limit, require_positive
+from .parts import Handover, Trust, clip, mean_of, pushes_on_limit, require_positive
 
 RELAXATION = 0.7  # the share of the way to the solution of its own conditions that a node goes each tick
 TINY = 1e-9
@@ -70,9 +70,9 @@ class Opf(Law):
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         super().rejoin(measured, heard)
         if heard:
-            self.price = sum(message["lambda"] for message in heard.values()) / len(heard)
+            self.price = mean_of(heard, "lambda")
             if not self.node.sets_voltage:
-                self.eta = sum(message["eta"] for message in heard.values()) / len(heard)
+                self.eta = mean_of(heard, "eta")
         self._handover.begin(self.node, self.p_gen, self.price)
         for trust in self._trust.values():
             trust.level = 0.0
@@ -173,4 +173,4 @@ class Opf(Law):
 
 def _release(mu: float, room: float) -> float:
     """Without this, a multiplier that a limit out of reach drove up would take as long to come down."""
-    return mu and RELEASE * mu * max(0.0, room - SLACK)
+    return RELEASE * mu * max(0.0, room - SLACK)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.errors import Problem
 from ...core.messages import Message
+from ..law import Inbox
 from ..node import LocalNode
 
 HANDOVER_SECONDS = 5.0
@@ -20,6 +21,10 @@ def require_positive(parameters: Mapping[str, Any], *, may_be_zero: tuple[str, .
     for name, value in parameters.items():
         if type(value) is float and (value < 0 or (value == 0 and name not in may_be_zero)):
             raise Problem(f"{value:g} is too small. Use a value above 0.", name)
+
+
+def mean_of(heard: Inbox, field: str) -> float:
+    return float(sum(message[field] for message in heard.values()) / len(heard))
 
 
 def pushes_on_limit(node: LocalNode, p_gen: float, omega: float) -> bool:

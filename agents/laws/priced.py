@@ -3,7 +3,7 @@
 from ...core.messages import Measurement, Message
 from ..law import Inbox, Law
 from ..node import Start
-from .parts import clip
+from .parts import clip, mean_of
 
 
 class PricedLaw(Law):
@@ -21,9 +21,11 @@ class PricedLaw(Law):
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         if heard:
-            price = sum(message["lambda"] for message in heard.values()) / len(heard)
+            price = mean_of(heard, "lambda")
+        elif self.node.cost:
+            price = self.node.cost.marginal(self.p_gen)
         else:
-            price = self.node.cost.marginal(self.p_gen) if self.node.cost else 0.0
+            price = 0.0
         flows = {name: -message["nu"] for name, message in heard.items()}
         silent = [name for name in self.node.neighbours if name not in heard]
         unexplained = self.surplus(measured) - sum(flows.values())

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from ...core.messages import Measurement
 from ..law import Inbox, Totals
 from ..node import Start
-from .parts import Handover, require_positive
+from .parts import Handover, pushes_on_limit, require_positive
 from .priced import PricedLaw
 
 
@@ -88,7 +88,7 @@ class Robust(PricedLaw):
         """Solve for generation, with the price's own equation substituted in."""
         node, omega = self.node, measured["omega"]
         assert node.cost
-        if self.p_gen < node.p_max if omega < 0 else self.p_gen > node.p_min:
+        if not pushes_on_limit(node, self.p_gen, omega):
             self.unreported -= self._integral_gain * omega
         target = self._power_inertia * self.p_gen + (demand + self.unreported) / self._price_stiffness
         if self._handover.offset:

@@ -39,6 +39,7 @@ class Spectrum:
         rates = np.log(factors[np.abs(factors) > _GONE]) / system.tick
         neutral = np.abs(rates) < NEUTRAL_RATE
         self.size = system.size
+        self._shown = np.array([label.quantity in _SHOWN for label in system.labels])
         self.neutral = 1 + int(neutral.sum())
         rates = rates[~neutral & (rates.imag >= 0)]
         self.rates = rates[np.argsort(-rates.real)]  # s, slowest first; one of each conjugate pair
@@ -57,9 +58,10 @@ class Spectrum:
 
     def _shows(self, rate: complex) -> bool:
         """Under delay, virtual flows ring around each loop of links, and move neither the grid nor a price."""
+        if rate.real > -NEUTRAL_RATE:
+            return True
         right = np.abs(self._eigenvectors(rate)[1])
-        shown = np.array([label.quantity in _SHOWN for label in self._system.labels])
-        return rate.real > -NEUTRAL_RATE or bool(right[shown].max() > _UNSEEN * right.max())
+        return bool(right[self._shown].max() > _UNSEEN * right.max())
 
     def _mode(self, rate: complex) -> Mode:
         left, right = self._eigenvectors(rate)

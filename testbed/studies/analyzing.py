@@ -10,10 +10,9 @@ from ...analysis.stability.modes import Spectrum
 from ...analysis.stability.nearby import conditions_near
 from ...core.errors import Collapse, InputError
 from ...core.events import GRID_KINDS
-from ...core.graph import components
 from ...core.scenario import Scenario
 from ...core.units import ticks
-from ...plant_sim.schedule import Schedule, faults_at, opened_lines
+from ...plant_sim.schedule import Schedule, faults_at, islands
 from ..preparing import prepare
 from .linearising import linearise, mismatch
 from .loop import Loop
@@ -75,8 +74,7 @@ def _links(scenario: Scenario, at: float) -> tuple[dict[tuple[str, str], int], l
     schedule, tick = Schedule(scenario), ticks(at, scenario.tick)
     spans = [span for spans in schedule.spans.values() for span in spans]
     active = [span.event for span in spans if span.covers(tick)]
-    opened, grid = opened_lines(scenario.grid, active), scenario.grid
-    if len(components(grid.names, (edge for k, edge in enumerate(grid.edges) if k not in opened))) > 1:
+    if len(islands(scenario.grid, active)) > 1:
         raise InputError(f"--at: at t = {at:g} s the grid is split into islands. Analyse each as a grid of its own.")
     faults = {link: faults_at(schedule.link(*link), tick) for link in scenario.links}
     present = {

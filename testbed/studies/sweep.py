@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from time import monotonic
 
@@ -12,7 +11,7 @@ from ...analysis.results import csv_text
 from ...analysis.sweep_page import sweep_page
 from ...core.errors import InputError
 from ...core.files import read_text, write_text
-from ..folder import lock, writing
+from ..folder import lock, new_earlier, writing
 from ..stopping import Stop
 from .cell import FIGURES, RESULT, Cell, Result, failure
 from .plan import Point
@@ -95,8 +94,7 @@ class Sweep:
                 if not lock(held.enter_context((folder / CELLS / ".lock").open("a"))):
                     raise InputError(f"{folder}: another sweep is writing here. Choose another --out.")
                 if before != manifest and (present := [name for name in (TABLE, PAGE) if (folder / name).exists()]):
-                    earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
-                    earlier.mkdir()
+                    earlier = new_earlier(folder)
                     for name in present:
                         (folder / name).rename(earlier / name)
             except OSError as error:
