@@ -1,12 +1,10 @@
 """The receiving end of a link: which of a neighbour's messages the law may use, and when."""
 
-from collections import deque
-
 from ..broker.faults import CLEAN, NEVER, Fates, Injector
 from ..core.messages import AS_OF, Message, is_whole, wire_size
 
 MAX_LEAD = 100  # ticks by which a neighbour can be ahead of this agent
-MAX_PENDING = 1000
+MAX_PENDING, MAX_STRAYS = 1000, 8
 
 
 class Incoming:
@@ -16,7 +14,7 @@ class Incoming:
         self.heard = False  # anything at all, which proves the link
         self.rejected = 0
         self.injector: Injector | None = None  # an external sender applies no faults, so this end does
-        self._strays: deque[Message] = deque(maxlen=8)
+        self._strays: list[Message] = []  # an empty deque would double a link's memory
         self._fates = Fates(b"", 1.0, CLEAN)
         self._epoch: int | None = None
         self._speaks, self._until = 0, NEVER
@@ -53,7 +51,7 @@ class Incoming:
             self._counted = max(speaks, self._since - fates.longest)
             for _ in range(len(self._strays)):
                 self.rejected -= 1
-                self.receive(self._strays.popleft())
+                self.receive(self._strays.pop(0))
 
     def receive(self, message: Message) -> None:
         self.heard = True
@@ -63,6 +61,8 @@ class Incoming:
         if message["epoch"] != self._epoch:
             # Perhaps a new life of the neighbour's, which the plant has yet to announce.
             self._strays.append(message)
+            if len(self._strays) > MAX_STRAYS:
+                self._strays.pop(0)
             self.rejected += 1
         elif tick > self._now + MAX_LEAD or len(self._pending) > MAX_PENDING:
             self.rejected += 1

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..broker.faults import CLEAN, NEVER, Fates, Injector
-from ..core.messages import AS_OF, HELLO, Message, envelope, newest_of, plain_number, wire_size
+from ..core.messages import AS_OF, HELLO, VERSION, Message, envelope, newest_of, plain_number, wire_size
 from ..core.units import ticks
 from .law import Law
 from .lying import Liar
@@ -55,14 +55,14 @@ class Sender:
         self._marks_from = fates.unforeseeable_from(bool(self._trigger)) if waits else NEVER
 
     def post(self, tick: int, law: Law, fields: Message) -> list[Message]:
-        """Take what the law has to say, and return what is published now."""
+        """Take what the law has to say, which becomes the message, and return what is published now."""
         if self._liar.lies:
             fields = self._liar.tell(tick, fields)
         if self._trigger and not self._trigger.fires(tick, law, fields):
             leaving = self.injector.post(tick, None)
         else:
-            message = fields | envelope(tick, self._epoch)
-            leaving = self.injector.post(tick, message, wire_size(message))
+            fields["v"], fields["tick"], fields["epoch"] = VERSION, tick, self._epoch
+            leaving = self.injector.post(tick, fields, wire_size(fields))
         if tick < self._marks_from:
             return leaving
         # The receiver cannot work out what is due, so it is told each tick: by the newest message, or an empty probe.

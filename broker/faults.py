@@ -6,7 +6,6 @@ which messages to wait for. Only a queue behind a limited rate depends on what w
 
 import struct
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from hashlib import blake2b
@@ -156,7 +155,7 @@ class Fates:
             spent += recorded
         copies = 2 if words[1] < faults.duplicate * _SPAN else 1
         if not faults.jitter and not spent:
-            return self._steady * copies
+            return self._steady if copies == 1 else self._steady * 2
         least = faults.delay + spent
         if copies == 1:
             return (ticks(least + faults.jitter * words[2] / _SPAN, self.tick),)
@@ -169,20 +168,23 @@ class Fates:
         return draws(self._key, slot)[4] < self._faults.burst_drop * _SPAN
 
 
+def _leaves(held: tuple[int, int, Message]) -> int:
+    return held[0]
+
+
 class Injector:
     """The sending end of a faulty channel. What it holds is bounded by the longest delay, and by the queue."""
 
     def __init__(self, fates: Fates) -> None:
         self.fates = fates
         self.sent = self.bytes = self.dropped = self.duplicated = self.waited = 0
-        self._held: dict[int, list[tuple[int, Message]]] = {}
-        self._next = 0
-        self._queue: deque[tuple[int, Message, int]] = deque()  # tick, message, size
+        self._held: list[tuple[int, int, Message]] = []  # in order of the tick at which it leaves; that of its sending
+        self._queue: list[tuple[int, Message, int]] = []  # tick, message, size
         self._free = 0.0  # when the transmitter is, in ticks
 
     def counts(self) -> list[int]:
         """The first five of `LINK_COUNTS`."""
-        under_way = sum(len(held) for held in self._held.values()) + len(self._queue)
+        under_way = len(self._held) + len(self._queue)
         published = self.sent - self.dropped + self.duplicated - under_way
         return [self.sent, self.dropped, self.duplicated, published, self.waited]
 
@@ -197,25 +199,23 @@ class Injector:
             self._serve_queue(tick)
         elif message is not None:
             delays = self.fates.delays(tick)
-            if delays == ON_TIME and not self._held:
+            if not self._held and delays == ON_TIME:
                 return [message]
             self._hold(tick, tick, message, delays)
-        leaving = []
+        leaving, held = [], self._held
         # In real time a late sender skips ticks, and what was due in them leaves now.
-        while self._next <= tick and self._held:
-            for sent_at, held in self._held.pop(self._next, ()):
-                leaving.append(held)
-                self.waited += tick - sent_at
-            self._next += 1
+        while held and held[0][0] <= tick:
+            _, sent, due = held.pop(0)
+            leaving.append(due)
+            self.waited += tick - sent
         return leaving
 
     def _hold(self, now: int, sent: int, message: Message, delays: tuple[int, ...]) -> None:
-        if not self._held:
-            self._next = now
         self.dropped += not delays
         self.duplicated += len(delays) > 1
         for delay in delays:
-            self._held.setdefault(max(now, sent + delay), []).append((sent, message))
+            leaves = max(now, sent + delay)
+            self._held.insert(bisect_right(self._held, leaves, key=_leaves), (leaves, sent, message))
 
     def _serve_queue(self, tick: int) -> None:
         faults = self.fates.at(tick)
@@ -223,7 +223,7 @@ class Injector:
             self._free = 0.0
         self._transmit(tick, faults.rate, tick + _INSTANT)
         while len(self._queue) > faults.queue:
-            self._queue.popleft()
+            self._queue.pop(0)
             self.dropped += 1
         self._transmit(tick, faults.rate, tick + 1 - _INSTANT)  # no newer message can push these out
 
@@ -231,6 +231,6 @@ class Injector:
         """Put on the air each waiting message whose turn comes before then. A lost one takes its time too."""
         length = self.fates.tick
         while self._queue and self._free < before:
-            sent, message, size = self._queue.popleft()
+            sent, message, size = self._queue.pop(0)
             self._free = max(self._free, float(sent)) + 8 * size / rate / length if rate else float(now)
             self._hold(now, sent, message, self.fates.delays(sent, now - sent, (self._free - sent) * length))

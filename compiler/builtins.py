@@ -32,7 +32,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     np.array: library.array,
     np.bincount: library.bincount,
 }
-_LIST = {name: getattr(library, name) for name in ("append", "extend", "pop", "clear", "copy")}
+_LIST = {name: getattr(library, name) for name in ("append", "extend", "insert", "pop", "clear", "copy")}
 _METHODS: dict[str | None, dict[str, Callable[..., Any]]] = {
     "list": _LIST,
     "deque": {"append": library.append_bounded, "popleft": library.popleft, "clear": library.clear},

@@ -79,6 +79,8 @@ class Code:
         self.loops: list[tuple[Block, Block]] = []  # where `continue` and `break` lead
         self._entered: set[str] = set()
         self._count = 0
+        # With what it calls: how many places make a block, and whether an older block may come to lead to one of them.
+        self.makes, self.keeps = 0, False
         self.here = self.block()
 
     def block(self) -> Block:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .memory import CAPACITY, FIRST, ITEMS, LENGTH, SHAPES, SPARE, TOP
+from .memory import CAPACITY, ITEMS, LENGTH, SHAPES, SPARE, TOP
 from .primitives import admit, floats, header, like, peek, poke, set_header, size, touch
 
 # A list, and whatever is kept as one. A deque's spare word is its `maxlen`, or 0.
@@ -57,6 +57,16 @@ def extend(items: Any, values: Any) -> Any:
     for value in values:
         append(items, value)
     return items
+
+
+def insert(items: Any, index: int, value: Any) -> None:
+    append(items, value)
+    place = size(items) - 1
+    assert 0 <= index <= place
+    while place > index:
+        poke(items, place, peek(items, place - 1))
+        place -= 1
+    poke(items, index, value)
 
 
 def pop(items: Any, index: int = -1) -> Any:
@@ -278,11 +288,11 @@ def pairwise(items: Any) -> Any:
     return zip(items[:-1], items[1:], strict=True)  # noqa: RUF007
 
 
-def bisect_right(items: Any, value: Any) -> int:
+def bisect_right(items: Any, value: Any, key: Any = None) -> int:
     low, high = 0, len(items)
     while low < high:
         middle = (low + high) >> 1
-        if value < items[middle]:
+        if value < (key(peek(items, middle)) if key else items[middle]):
             high = middle
         else:
             low = middle + 1
@@ -328,27 +338,35 @@ def bincount(places: Any, weights: Any, minlength: int = 0) -> Any:
     return sums
 
 
-def collect(heap: Any, young: int, shapes: Any) -> int:
+def collect(heap: Any, young: int, shapes: Any, roots: Any) -> int:
     """Copy the young blocks that are still in use to the heap's free part, and return where they end there.
 
-    The blocks below `young` are Python's objects, and never move. Addresses become what they will be once the copies
-    are moved down to `young`. For each shape, `shapes` has its stride and the bounds of its addresses' offsets.
+    The blocks below `young` are Python's objects, and never move. `roots` lists their words that may lead to a young
+    one, and ends with 0. For each shape, `shapes` has its stride and the bounds of its addresses' offsets.
+    Addresses become what they will be once the copies are moved down to `young`.
     """
-    scan, top = FIRST, peek(heap, TOP)
-    first_copy = top
-    while scan < top:
-        entry, end = 3 * (peek(heap, scan) & SHAPES - 1), scan + peek(heap, scan) // SHAPES
-        first, last, item = peek(shapes, entry + 1), peek(shapes, entry + 2), scan + 1
-        while first < last and item < end:
-            for k in range(first, last):
-                if (address := peek(heap, item + peek(shapes, k))) < young:
-                    continue
-                if (words := peek(heap, address) // SHAPES) > 0:
-                    for word in range(words):
-                        poke(heap, top + word, peek(heap, address + word))
-                    poke(heap, address, first_copy - young - top)  # its new address, negated
-                    top += words
-                poke(heap, item + peek(shapes, k), -peek(heap, address))
-            item += peek(shapes, entry)
-        scan = first_copy if end == young else end
+    scan = top = peek(heap, TOP)
+    shift, root = top - young, 0
+    while place := peek(roots, root):
+        top, root = _rescue(heap, place, young, top, shift), root + 1
+        # Each root's blocks are finished before the next, so that those of one link stay together.
+        while scan < top:
+            entry, end = 3 * (peek(heap, scan) & SHAPES - 1), scan + peek(heap, scan) // SHAPES
+            first, last, item = peek(shapes, entry + 1), peek(shapes, entry + 2), scan + 1
+            while first < last and item < end:
+                for k in range(first, last):
+                    top = _rescue(heap, item + peek(shapes, k), young, top, shift)
+                item += peek(shapes, entry)
+            scan = end
     return int(top)
+
+
+def _rescue(heap: Any, place: int, young: int, top: int, shift: int) -> int:
+    if (address := peek(heap, place)) >= young:
+        if (words := peek(heap, address) // SHAPES) > 0:
+            for word in range(words):
+                poke(heap, top + word, peek(heap, address + word))
+            poke(heap, address, shift - top)  # its new address, negated
+            top += words
+        poke(heap, place, -peek(heap, address))
+    return top

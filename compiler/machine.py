@@ -23,7 +23,7 @@ class Machine:
     def __init__(self, world: World, code: MachineCode, root: object) -> None:
         """`code` is that of a program which has just been fitted to `root`."""
         self._world, self._code, self._packer = world, code, Packer(world)
-        self._copy = self._packer.pack(root, world.layout(type(root)).type)  # of the heap, some calls ago
+        self._copy, self._roots = self._packer.pack(root)  # the copy is of the heap as it was some calls ago
         self._since: list[tuple[list[SharedCount], int]] = []  # each `run` since, with the counts that it began at
         self._worked, self._copying = 0.0, 1e-9 * len(self._copy)  # seconds since then, and for a copy
         self._shapes, self._callback = _shape_table(world), _Callback(self._call_outside)
@@ -87,13 +87,15 @@ class Machine:
                 return (done + 1, False) if goes_on == 0 else (done, True)
         return times, False
 
-    def _collect(self) -> None:
+    def _collect(self) -> int:
+        """Returns the words in use."""
         address, used = self._heap.ctypes.data, int(self._heap[TOP])
-        end = self._code.collect(address, self._young, self._shapes.ctypes.data)
+        end = self._code.collect(address, self._young, self._shapes.ctypes.data, self._roots.ctypes.data)
         top = self._young + end - used
         ctypes.memmove(address + 8 * self._young, address + 8 * used, 8 * (end - used))
         ctypes.memset(address + 8 * top, 0, 8 * (end - top))
         self._make_room(top)
+        return top
 
     def _call_outside(self, _heap: int, function: int, block: int, count: int) -> int:
         """On the floats of a block, in place. A negative count stands for a single float."""
@@ -106,10 +108,10 @@ class Machine:
 
     def hand_back(self) -> None:
         """The machine is spent afterwards."""
-        unpacker = Unpacker(self._world, self._heap, self._packer)
-        unpacker.write_back()
-        for holder in (unpacker, self._packer, self):  # each is in a cycle, and a large grid's heap must go at once
-            vars(holder).clear()
+        del self._copy
+        self._heap = self._heap[: self._collect()].copy()  # a large grid has no room for the rest beside the objects
+        Unpacker(self._world, self._heap, self._packer).write_back()
+        vars(self).clear()  # its callback is in a cycle with it
 
 
 def _shape_table(world: World) -> Words:

@@ -24,7 +24,7 @@ _WORD, _ADDRESS = ctypes.c_int64, ctypes.c_void_p
 
 class MachineCode(NamedTuple):
     entry: Callable[[int], int]
-    collect: Callable[[int, int, int], int]
+    collect: Callable[[int, int, int, int], int]
     engine: Any  # owns the two
 
 
@@ -46,6 +46,8 @@ def _llvm() -> Any:
     for name in LIBRARY:
         function = getattr(library, name, None) or getattr(library, f"_{name}")
         llvm.add_symbol(f"c_{name}", ctypes.cast(function, _ADDRESS).value)
+    for name in ("memset", "memmove"):
+        llvm.add_symbol(name, ctypes.cast(getattr(ctypes, name), _ADDRESS).value)
     return llvm
 
 
@@ -98,7 +100,7 @@ def _load(text: str, code: bytes) -> MachineCode:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     entry = ctypes.PYFUNCTYPE(_WORD, _ADDRESS)(engine.get_function_address("entry"))
-    collect = ctypes.PYFUNCTYPE(_WORD, _ADDRESS, _WORD, _WORD)(engine.get_function_address("collect"))
+    collect = ctypes.PYFUNCTYPE(_WORD, _ADDRESS, _WORD, _WORD, _WORD)(engine.get_function_address("collect"))
     if len(_loaded) == KEPT_LOADED:
         del _loaded[next(iter(_loaded))]
     _loaded[text] = MachineCode(entry, collect, engine)

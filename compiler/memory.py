@@ -51,6 +51,11 @@ def record_slots(record: Container) -> str:
     return "i" + slots_of(record_fields(record))
 
 
+def placed(fields: Mapping[str, Type], first: int) -> list[tuple[str, Type, slice]]:
+    """Each field with its words, where they begin at `first`."""
+    return [(name, kind, slice(first, first := first + len(kind.slots))) for name, kind in fields.items()]
+
+
 def _offset(fields: Mapping[str, Type], name: str) -> int:
     names = list(fields)
     return sum(len(fields[other].slots) for other in names[: names.index(name)])
@@ -85,6 +90,7 @@ def set_word(code: Code, address: str, offset: int, reg: str) -> None:
 
 def allocate(code: Code, shape: type | str, words: int | str) -> str:
     """A block of that many words besides its header. The free part of the heap is all zeros."""
+    code.makes += 1
     address, size = word(code, "0", TOP), code.op(f"add i64 {words}, 1")
     top = code.op(f"add i64 {address}, {size}")
     set_word(code, "0", TOP, top)  # past the end, it tells the caller why the code gave up
@@ -92,6 +98,27 @@ def allocate(code: Code, shape: type | str, words: int | str) -> str:
     header = code.op(f"add i64 {code.op(f'mul i64 {size}, {SHAPES}')}, {code.world.shape(shape)}")
     set_word(code, address, 0, header)
     return address
+
+
+def release(code: Code, mark: str, result: Value) -> Value:
+    """Give back the blocks made since the top was at `mark`. If the result is an array among them, it moves down."""
+    top = word(code, "0", TOP)
+    set_word(code, "0", TOP, mark)
+
+    def moved() -> Value:
+        count, source = length(code, result), _place(code, word(code, result.reg, ITEMS), 1)
+        array = sized(code, container(result), count)  # its headers end where the first items can begin
+        set_word(code, array.reg, SPARE, "0")
+        target, size = _place(code, word(code, array.reg, ITEMS), 1), code.op(f"shl i64 {count}, 3")
+        code.do(f"call void @llvm.memmove.p0.p0.i64(ptr {target}, ptr {source}, i64 {size}, i1 false)")
+        return array
+
+    if "r" in (given := result).type.slots:
+        result = code.branch(code.compare("slt", result.reg, mark), lambda: given, moved)
+    free = word(code, "0", TOP)
+    size = code.op(f"shl i64 {code.op(f'sub i64 {top}, {free}')}, 3")
+    code.do(f"call void @llvm.memset.p0.i64(ptr {_place(code, free, 0)}, i8 0, i64 {size}, i1 false)")
+    return result
 
 
 def new_object(code: Code, kind: type) -> Value:
@@ -125,6 +152,7 @@ def set_attribute(code: Code, owner: Value, kind: type, name: str, value: Value,
     world.widen_field(layout.fields, name, value.type)
     if not new:
         layout.written.add(name)
+        code.keeps |= "r" in layout.fields[name].slots
     store(code, owner.reg, 1 + _offset(layout.fields, name), code.convert(value, layout.fields[name]))
 
 
@@ -161,6 +189,7 @@ def set_key(code: Code, record: Value, key: str, value: Value, *, new: bool = Fa
     code.world.widen_field(container(record).fields, key, value.type)
     if not new:
         code.world.mutate(container(record))
+        code.keeps |= "r" in container(record).fields[key].slots
     fields = record_fields(container(record))
     store(code, record.reg, 2 + _offset(fields, key), code.convert(value, fields.get(key, value.type)))
     set_word(code, record.reg, 1, code.op(f"or i64 {word(code, record.reg, 1)}, {_bit(record, key)}"))

@@ -1,40 +1,33 @@
-"""Python's objects onto a heap for compiled code."""
+"""Python's objects onto a heap for compiled code.
 
-import struct
-from collections.abc import Callable, Collection, Iterable
+It goes by columns: one attribute of all the objects of a class at once. That leaves the loops to C, and it puts what a
+tick goes through in turn side by side, apart from what it seldom reads.
+"""
+
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.shared_array import SharedCount
-from .lattice import (
-    BOOL,
-    COMPLEX,
-    FLOAT,
-    INT,
-    NUMBER,
-    OPAQUE,
-    SHARED,
-    TEXT,
-    Container,
-    Maybe,
-    Objects,
-    Tuple,
-    Type,
-)
-from .memory import FIRST, LIST_SLOTS, SHAPES, TOP, record_fields, record_slots, slots_of
-from .world import World
+from .lattice import BOOL, COMPLEX, FLOAT, INT, NUMBER, OPAQUE, SHARED, TEXT, Container, Maybe, Objects, Tuple, Type
+from .memory import CAPACITY, FIRST, ITEMS, LENGTH, LIST_SLOTS, SHAPES, SPARE, TOP, placed, record_fields, record_slots
+from .world import World, attributes, by_class, parts_of
 
 Words = NDArray[np.int64]
-Slots = Callable[[Any], Iterable[Any]]
-BY_COLUMNS = 8  # items, above which that is the quicker way through a list
+SLACK = 1  # items of room in a list that changes, so that a queue stays in its place
 _UNSEEN = object()
 
 
-def struct_format(slots: str) -> str:
-    return slots.replace("i", "q").replace("r", "q")
+class Batch(NamedTuple):
+    """Objects of one type, whose blocks follow each other."""
+
+    kind: Type
+    values: Sequence[Any]
+    addresses: range
+    changes: bool  # compiled code writes to them
 
 
 class Packer:
@@ -42,169 +35,189 @@ class Packer:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._data = bytearray(8 * FIRST)
+        self._pieces: list[Words] = [np.zeros(FIRST, np.int64)]
+        self._top = FIRST
         self._addresses: dict[int, int] = {}
-        self._writers: dict[Any, Slots] = {}
+        self._roots: list[Words] = []
         self._places: dict[int, list[list[Any]]] = {}  # each attribute's name, type, address and last value
-        self.originals: dict[int, Any] = {}  # by address
-        self.changeable: list[tuple[int, Type]] = []  # those of them that compiled code writes to
+        self.batches: list[Batch] = []
         self.opaque = list(world.outside)
         self.counts: list[SharedCount] = []
 
-    def pack(self, root: object, kind: Type) -> Words:
-        self._writer(kind)(root)
-        struct.pack_into("q", self._data, 8 * TOP, len(self._data) // 8)
-        data, self._data = self._data, bytearray()
-        self._addresses.clear()
-        return np.frombuffer(data, np.int64)
+    def pack(self, root: object) -> tuple[Words, Words]:
+        """The heap, and the places in it at which compiled code may put an address, with 0 after the last."""
+        self._pack_objects(type(root), [root])
+        pieces, roots, self._pieces, self._roots, self._addresses = self._pieces, self._roots, [], [], {}
+        pieces[0][TOP] = self._top
+        return np.concatenate(pieces, axis=None), np.concatenate([*roots, [0]], axis=None)
 
     def repack(self, heap: Words, value: object) -> bool:
         """Write an object's attributes over those that it was packed with, if they still fit."""
         if id(value) not in self._places:
-            address = next((address for address, other in self.originals.items() if other is value), 0)
-            fields = self._world.layouts[type(value)].fields if address else {}
-            offsets = accumulate((len(kind.slots) for kind in fields.values()), initial=address + 1)
-            self._places[id(value)] = [
-                [*field, at, _UNSEEN] for field, at in zip(fields.items(), offsets, strict=False)
-            ]
+            pairs = chain.from_iterable(zip(batch.values, batch.addresses, strict=True) for batch in self.batches)
+            address = next((address for other, address in pairs if other is value), 0)
+            fields = placed(self._world.layouts[type(value)].fields, address + 1) if address else []
+            self._places[id(value)] = [[*field, _UNSEEN] for field in fields]
         for place in self._places[id(value)]:
-            name, kind, at, before = place
+            name, kind, words, before = place
             if (now := getattr(value, name, None)) is before:
                 continue
             if "r" in kind.slots:
                 if before is not _UNSEEN:
                     return False
-            elif self._world.absorb(kind, now) == kind:
-                struct.pack_into(struct_format(kind.slots), heap.data, 8 * at, *self._writer(kind)(now))
+            elif self._world.absorb(kind, [now]) == kind:
+                heap[words] = 0
+                self._write(kind, [now], heap[None, words])
             else:
                 return False
             place[-1] = now
         return True
 
-    def _writer(self, kind: Type) -> Slots:
-        key = id(kind.root) if isinstance(kind, Container) else kind
-        if key not in self._writers:
-            self._writers[key] = self._new_writer(kind)
-        return self._writers[key]
+    def _write(self, kind: Type, values: Sequence[Any], rows: Words) -> None:
+        """Each value's slots into its row, which is all zeros."""
+        if not rows.size:
+            return
+        if kind is FLOAT:
+            rows.view(np.float64)[:, 0] = values
+        elif kind is INT or kind is BOOL:
+            rows[:, 0] = values
+        elif isinstance(kind, Objects | Container):
+            rows[:, 0] = self._addresses_of(kind, values)
+        elif isinstance(kind, Maybe):
+            self._write_some(kind.inner, values, rows[:, 1:], given := [value is not None for value in values])
+            rows[:, 0] = given
+        elif isinstance(kind, Tuple):
+            ends = accumulate(len(item.slots) for item in kind.items)
+            for item, column, end in zip(kind.items, parts_of(values), ends, strict=True):
+                self._write(item, column, rows[:, end - len(item.slots) : end])
+        elif kind is NUMBER:
+            rows.view(np.float64)[:, 0], rows[:, 1] = values, [not isinstance(value, float) for value in values]
+        elif kind is COMPLEX:
+            rows[:] = np.array(values, complex).view(np.int64).reshape(-1, 2)
+        elif kind is TEXT:
+            rows[:, 0] = list(map(self._world.text, values))
+        elif kind is SHARED:
+            self.counts += [value for value in values if isinstance(value, SharedCount)]
+            rows[:] = [(value.ctypes.data, len(value)) for value in values]
+        elif kind is OPAQUE:
+            rows[:, 0] = range(len(self.opaque), len(self.opaque) + len(values))
+            self.opaque += values
 
-    def _new_writer(self, kind: Type) -> Slots:
-        if isinstance(kind, Maybe):
-            inner, absent = self._writer(kind.inner), (0,) * len(kind.slots)
-            return lambda value: absent if value is None else (1, *inner(value))
-        if isinstance(kind, Tuple):
-            parts = [self._writer(item) for item in kind.items]
-            items = (lambda value: (value.start, value.stop, value.step)) if kind.kind is slice else tuple
-            return lambda value: [slot for write, item in zip(parts, items(value), strict=True) for slot in write(item)]
-        if isinstance(kind, Objects | Container):
-            addresses = self._addresses
-            make = self._object if isinstance(kind, Objects) else self._container(kind.root)
-            return lambda value: (addresses.get(id(value)) or make(value),)
-        scalars: dict[Type, Slots] = {
-            BOOL: lambda value: (int(value),),
-            INT: lambda value: (int(value),),
-            FLOAT: lambda value: (value,),
-            NUMBER: lambda value: (value, not isinstance(value, float)),
-            COMPLEX: lambda value: (value.real, value.imag),
-            TEXT: lambda value: (self._world.text(value),),
-            SHARED: self._shared,
-            OPAQUE: self._opaque,
-        }
-        return scalars.get(kind, lambda _value: ())
+    def _write_some(self, kind: Type, values: Sequence[Any], rows: Words, given: list[bool]) -> None:
+        if all(given):
+            self._write(kind, values, rows)
+        elif any(given):
+            some = rows[given]
+            self._write(kind, [value for value, kept in zip(values, given, strict=True) if kept], some)
+            rows[given] = some
 
-    def _shared(self, value: Any) -> tuple[int, int]:
-        self.counts += [value] if isinstance(value, SharedCount) else []
-        return value.ctypes.data, len(value)
+    def _addresses_of(self, kind: Objects | Container, values: Sequence[Any]) -> Sequence[int]:
+        if isinstance(kind, Container):
+            # A tuple may be the same object in places of different types, so each place gets a copy.
+            if kind.root.kind == "tuple":
+                return self._pack_lists(kind.root, values)
+            values = [list(value) if isinstance(value, tuple) else value for value in values]
+        keys, known = list(map(id, values)), self._addresses
+        if fresh := [value for key, value in dict(zip(keys, values, strict=True)).items() if key not in known]:
+            if isinstance(kind, Container):
+                (self._pack_records if kind.root.kind == "record" else self._pack_lists)(kind.root, fresh)
+            else:
+                for each, alike in by_class(fresh):  # those of the last class may have led to some of them
+                    self._pack_objects(each, [value for value in alike if id(value) not in known])
+        return list(map(known.__getitem__, keys))
 
-    def _opaque(self, value: Any) -> tuple[int]:
-        self.opaque.append(value)
-        return (len(self.opaque) - 1,)
+    def _room(self, words: int) -> tuple[int, Words]:
+        self._pieces.append(np.zeros(words, np.int64))
+        self._top += words
+        return self._top - words, self._pieces[-1]
 
-    def _block(self, slots: str, count: int, values: Iterable[Any]) -> int:
-        address, header = len(self._data) // 8, (1 + count * len(slots)) * SHAPES + self._world.shape(slots)
-        form = f"{count}{struct_format(slots)}" if len(slots) == 1 else struct_format(slots) * count
-        self._data += struct.pack("q" + form, header, *values)
-        return address
+    def _claim(self, kind: Type, values: Sequence[Any], shape: int, slots: int, changes: bool) -> tuple[range, Words]:
+        """Their blocks, before their contents, which may lead back to them."""
+        first, words = self._room(len(values) * (1 + slots))
+        addresses, blocks = range(first, first + len(words), 1 + slots), words.reshape(-1, 1 + slots)
+        blocks[:, 0] = (1 + slots) * SHAPES + shape
+        if not (isinstance(kind, Container) and kind.kind == "tuple"):
+            self._addresses.update(zip(map(id, values), addresses, strict=True))
+            self.batches.append(Batch(kind, values, addresses, changes))
+        return addresses, blocks
 
-    def _claim(self, value: Any, kind: Type, words: int, changes: bool) -> int:
-        """Its place, before its contents, which may lead back to it."""
-        address = len(self._data) // 8
-        self._data += bytes(8 * words)
-        if not isinstance(value, tuple):  # which may be the same object in places of different types
-            self._addresses[id(value)] = address
-            self.originals[address] = value
-            if changes:
-                self.changeable.append((address, kind))
-        return address
+    def _add_roots(self, addresses: range | Words, first: int, slots: str) -> None:
+        if "r" in slots:
+            starts = (
+                np.arange(addresses.start, addresses.stop, addresses.step)
+                if isinstance(addresses, range)
+                else addresses
+            )
+            self._roots.append(starts[:, None] + [k for k, slot in enumerate(slots, first) if slot == "r"])
 
-    def _filler(self, shape: type | str, slots: str) -> tuple[int, Callable[[int, Iterable[Any]], int]]:
-        put, header = (
-            struct.Struct("q" + struct_format(slots)).pack_into,
-            (1 + len(slots)) * SHAPES + self._world.shape(shape),
-        )
+    def _pack_objects(self, each: type, values: Sequence[Any]) -> None:
+        layout = self._world.layouts[each]
+        fields = placed(layout.fields, 1)
+        slots = fields[-1][2].stop - 1 if fields else 0
+        addresses, blocks = self._claim(layout.type, values, self._world.shape(each), slots, bool(layout.written))
+        for name, kind, words in fields:
+            self._write(kind, attributes(values, name), blocks[:, words])
+            if name in layout.written:
+                self._add_roots(addresses, words.start, kind.slots)
 
-        def fill(address: int, values: Iterable[Any]) -> int:
-            put(self._data, 8 * address, header, *values)
-            return address
+    def _pack_records(self, kind: Container, values: Sequence[Any]) -> None:
+        slots = record_slots(kind)
+        addresses, blocks = self._claim(kind, values, self._world.shape(slots), len(slots), kind.mutated)
+        used = {*chain.from_iterable(values)}
+        for bit, (key, each, words) in enumerate(placed(record_fields(kind), 2)):
+            if key in used:
+                given = [key in value for value in values]
+                blocks[:, 1] |= np.array(given, np.int64) << bit
+                self._write_some(each, [value.get(key) for value in values], blocks[:, words], given)
+        if kind.mutated:
+            self._add_roots(addresses, 1, slots)
 
-        return 1 + len(slots), fill
+    def _pack_lists(self, kind: Container, values: Sequence[Any]) -> range:
+        shape = self._world.shape(LIST_SLOTS)
+        addresses, blocks = self._claim(kind, values, shape, len(LIST_SLOTS), kind.mutated)
+        counts = np.array(list(map(len, values)), np.int64)
+        if kind.kind == "bytes":
+            blocks[:, SPARE], counts = counts, (counts + 7) // 8
+        elif kind.kind == "deque":
+            blocks[:, SPARE] = [value.maxlen or 0 for value in values]
+        if counts.any():
+            blocks[:, LENGTH], blocks[:, CAPACITY] = counts, counts + _slack(kind)
+            blocks[:, ITEMS] = self._pack_items(kind, values, counts)
+        if _slack(kind):
+            self._add_roots(addresses, 1, LIST_SLOTS)
+        return addresses
 
-    def _object(self, value: Any) -> int:
-        if type(value) not in self._writers:
-            layout = self._world.layouts[type(value)]
-            words, fill = self._filler(layout.kind, slots_of(layout.fields))
-            fields = [(name, self._writer(kind)) for name, kind in layout.fields.items()]
+    def _pack_items(self, kind: Container, values: Sequence[Any], counts: Words) -> Words:
+        """A block for the items of each list."""
+        slots = kind.item.slots
+        sizes = 1 + (counts + _slack(kind)) * len(slots)
+        first, words = self._room(int(sizes.sum()))
+        starts = sizes.cumsum() - sizes
+        words[starts] = sizes * SHAPES + self._world.shape(slots)
+        if kind.kind in ("array", "bytes"):
+            for value, start, size in zip(values, starts.tolist(), sizes.tolist(), strict=True):
+                part = words[start + 1 : start + size]
+                if kind.kind == "bytes":
+                    part.view(np.uint8)[: len(value)] = memoryview(value)
+                else:
+                    (part.view(np.float64) if kind.item is FLOAT else part)[:] = value
+        else:
+            places = item_places(starts, counts, len(slots))
+            rows = np.zeros((len(places), len(slots)), np.int64)
+            items: Iterable[Any] = (value.items() for value in values) if kind.kind == "table" else values
+            self._write(kind.item, list(chain.from_iterable(items)), rows)
+            words[places[:, None] + np.arange(len(slots))] = rows
+            if _slack(kind):
+                self._add_roots(item_places(first + starts, counts + SLACK, len(slots)), 0, slots)
+        return first + starts
 
-            def write(value: Any) -> tuple[int]:
-                address = self._claim(value, layout.type, words, bool(layout.written))
-                return (fill(address, [slot for name, slots in fields for slot in slots(getattr(value, name, None))]),)
 
-            self._writers[type(value)] = write
-        (address,) = self._writers[type(value)](value)
-        return int(address)
+def _slack(kind: Container) -> int:
+    return SLACK if kind.mutated and kind.kind not in ("array", "tuple") else 0
 
-    def _items(self, kind: Type, items: Collection[Any]) -> Iterable[Any]:
-        """Their slots in a row."""
-        if len(items) > BY_COLUMNS:
-            return chain.from_iterable(zip(*self._columns(kind, items), strict=True))
-        return chain.from_iterable(map(self._writer(kind), items))
 
-    def _columns(self, kind: Type, items: Iterable[Any]) -> list[Iterable[Any]]:
-        if kind in (INT, FLOAT):
-            return [items]
-        if isinstance(kind, Tuple) and kind.kind is tuple:
-            parts = zip(kind.items, zip(*items, strict=True), strict=True)
-            return [column for part, values in parts for column in self._columns(part, values)]
-        return list(zip(*map(self._writer(kind), items), strict=True))
-
-    def _container(self, kind: Container) -> Callable[[Any], int]:
-        is_record = kind.kind == "record"
-        slots = record_slots(kind) if is_record else LIST_SLOTS
-        words, fill = self._filler(slots, slots)
-        fields: list[tuple[str, int, Slots, tuple[int, ...]]] = []
-
-        def record(value: Any) -> int:
-            if not fields:
-                pairs = enumerate(record_fields(kind).items())
-                fields.extend((key, 1 << k, self._writer(each), (0,) * len(each.slots)) for k, (key, each) in pairs)
-            address, values = self._claim(value, kind, words, kind.mutated), [0]
-            for key, bit, write, absent in fields:
-                values[0] |= bit * (key in value)
-                values += write(value[key]) if key in value else absent
-            return fill(address, values)
-
-        def items(value: Any) -> int:
-            address, count, block = self._claim(value, kind, words, kind.mutated), len(value), 0
-            if kind.kind == "array":
-                block = self._block(kind.item.slots, 0, ())
-                struct.pack_into("q", self._data, 8 * block, (1 + count) * SHAPES + self._world.shape(kind.item.slots))
-                self._data += value.astype(np.float64 if kind.item is FLOAT else np.int64).tobytes()
-            elif kind.kind == "bytes":
-                size, count = count, (count + 7) // 8
-                block = self._block("i", count, struct.unpack(f"<{count}q", value.ljust(8 * count, b"\0")))
-                return fill(address, (count, block, count, size))
-            elif count:
-                each = value.items() if kind.kind == "table" else value
-                block = self._block(kind.item.slots, count, list(self._items(kind.item, each)))
-            return fill(address, (count, block, count, getattr(value, "maxlen", None) or 0))
-
-        return record if is_record else items
+def item_places(blocks: Words, counts: Words, width: int) -> Words:
+    """Where each item begins, in blocks with that many items."""
+    before = counts.cumsum() - counts
+    places: Words = (blocks + 1 - width * before).repeat(counts) + width * np.arange(counts.sum())
+    return places

@@ -58,6 +58,7 @@ def touch(code: Code, items: Value) -> None:
     """Say that a container which the interpreter may know is changed."""
     if items.type is not SHARED:
         code.world.mutate(memory.container(items))
+        code.keeps |= memory.container(items).kind != "array"
 
 
 @primitive

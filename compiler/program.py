@@ -5,11 +5,11 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from ..core.compiling import INTERPRETED
-from . import arithmetic, library
+from . import arithmetic, library, memory
 from .calls import bound
 from .code import Unreachable, Value, integer, llvm
-from .lattice import NEVER, WORDS, Type
-from .memory import FIRST
+from .lattice import NEVER, WORDS, Type, kind_of
+from .memory import FIRST, TOP
 from .operations import Operations
 from .source import source_of
 from .translation import Translation, Widened
@@ -17,12 +17,15 @@ from .world import World
 
 MOST_PASSES = 200
 INLINED_LINES = 250  # LLVM's time grows faster than a function's length
+ARRAY_BLOCKS = 2
 _INTRINSICS = ("fabs", "sqrt", "ceil", "floor", "rint")
 _PRELUDE = "\n".join(
     [
         *(f"declare double @llvm.{name}.f64(double)" for name in _INTRINSICS),
         "declare i64 @llvm.abs.i64(i64, i1)",
         "declare i64 @llvm.ctpop.i64(i64)",
+        "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)",
+        "declare void @llvm.memmove.p0.p0.i64(ptr, ptr, i64, i1)",
         *(
             f"declare double @c_{name}({', '.join(['double'] * count)}) nounwind willreturn memory(none)"
             for name, count in arithmetic.LIBRARY.items()
@@ -44,6 +47,8 @@ class Function(NamedTuple):
     result: Type
     text: str = ""
     calls: Sequence["Function"] = ()
+    makes: int = 0  # these two as in `Code`
+    keeps: bool = False
 
     @property
     def returns(self) -> str:
@@ -87,9 +92,12 @@ class Program:
             pass
         parts = [_PRELUDE, f"define i64 @entry(ptr %heap) {{\n{code.text('ret i64 -1')}\n}}"]
         code = Operations(self.world, self._invoke)
-        given = Value(WORDS, (code.op("ptrtoint ptr %heap to i64"),)), integer("%young"), Value(WORDS, ("%shapes",))
-        code.close(f"ret i64 {code.invoke(library.collect, *given).reg}")
-        parts.append(f"define i64 @collect(ptr %heap, i64 %young, i64 %shapes) {{\n{code.text('ret i64 -1')}\n}}")
+        heap, shapes, roots = (
+            Value(WORDS, (at,)) for at in (code.op("ptrtoint ptr %heap to i64"), "%shapes", "%roots")
+        )
+        code.close(f"ret i64 {code.invoke(library.collect, heap, integer('%young'), shapes, roots).reg}")
+        head = "define i64 @collect(ptr %heap, i64 %young, i64 %shapes, i64 %roots)"
+        parts.append(f"{head} {{\n{code.text('ret i64 -1')}\n}}")
         used: dict[str, str] = {}
         waiting = self._calls[0]
         while waiting:
@@ -111,6 +119,7 @@ class Program:
         if callee.result is NEVER:  # it always gives up, or it calls itself
             raise Unreachable
         self._calls[-1].append(callee)
+        code.makes, code.keeps = code.makes + callee.makes, code.keeps or callee.keeps
         passed = [f"{llvm(s)} {reg}" for value in values for s, reg in zip(value.type.slots, value.regs, strict=True)]
         result = code.op(f"call fastcc {callee.returns} {callee.name}({', '.join(['ptr %heap', *passed])})")
         ended, *regs = (
@@ -125,6 +134,7 @@ class Program:
         while True:
             code = Operations(self.world, self._invoke)
             self._calls.append([])
+            mark = memory.word(code, "0", TOP)
             try:
                 result = Translation(source, code, variables, self._stand_ins, self.gaps).run(arguments)
                 break
@@ -134,6 +144,9 @@ class Program:
                 return Function(name, NEVER)
             finally:
                 calls = self._calls.pop()
+        if _leaves_only_waste(function, code, result.type):
+            result = memory.release(code, mark, result)
+            code.makes = ARRAY_BLOCKS * ("r" in result.type.slots)
         returns = Function(name, result.type).returns
         row = code.op(f"insertvalue {returns} undef, i1 true, 0")
         for k, (slot, reg) in enumerate(zip(result.type.slots, result.regs, strict=True), 1):
@@ -143,4 +156,12 @@ class Program:
         head = f"define internal fastcc {returns} {name}({', '.join(['ptr %heap', *taken])}) nounwind"
         if sum(len(block.lines) for block in code.blocks) > INLINED_LINES:
             head += " noinline"
-        return Function(name, result.type, f"{head} {{\n{code.text(f'ret {returns} zeroinitializer')}\n}}", calls)
+        text = f"{head} {{\n{code.text(f'ret {returns} zeroinitializer')}\n}}"
+        return Function(name, result.type, text, calls, code.makes, code.keeps)
+
+
+def _leaves_only_waste(function: FunctionType, code: Operations, result: Type) -> bool:
+    """Then the next function can use the same memory, while the processor still has it in its cache."""
+    if code.keeps or function.__module__ == library.__name__:  # which fills new lists for its caller
+        return False
+    return code.makes > ARRAY_BLOCKS if kind_of(result) == "array" else code.makes > 0 and "r" not in result.slots

@@ -1,9 +1,8 @@
-"""What compiled code changed on the heap, back into Python's objects."""
+"""What compiled code changed on the heap, back into Python's objects. It goes by columns, as the packer does."""
 
-import struct
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice, repeat
+from collections.abc import Sequence
+from itertools import accumulate, chain, compress, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from .lattice import (
     FLOAT,
     INT,
     NEVER,
-    NONE,
     NUMBER,
     OPAQUE,
     SHARED,
@@ -27,125 +25,125 @@ from .lattice import (
     Tuple,
     Type,
 )
-from .memory import ITEMS, LENGTH, SHAPES, SPARE, record_fields, record_slots
-from .packing import BY_COLUMNS, Packer, Words, struct_format
-from .world import World
+from .memory import ITEMS, LENGTH, SHAPES, SPARE, placed, record_fields
+from .packing import Packer, Words, item_places
+from .world import Layout, World
 
-_DTYPES: dict[Type, type] = {FLOAT: np.float64, INT: np.int64, BOOL: np.bool_}
-_PYTHON: dict[str, Callable[[Any], Any]] = {"tuple": tuple, "list": list, "set": set, "table": dict, "record": dict}
+_NUMBERS: dict[Type, type] = {FLOAT: np.float64, INT: np.int64, WORD: np.uint64}
+_EMPTY: dict[str, type] = {"list": list, "set": set, "table": dict, "record": dict}
 
 
 class Unpacker:
     def __init__(self, world: World, heap: Words, packer: Packer) -> None:
-        self._world, self._heap, self._words, self._opaque = world, heap, heap.data, packer.opaque
+        self._world, self._heap, self._opaque, self._batches = world, heap, packer.opaque, packer.batches
         self._classes = {number: shape for shape, number in world.shapes.items() if isinstance(shape, type)}
-        self._objects, self._changeable = packer.originals, packer.changeable
-        self._readers: dict[Any, Callable[[Iterator[Any]], Any]] = {}
-        self._plans: dict[type, list[tuple[str, int, Callable[..., Any], Callable[[Iterator[Any]], Any]]]] = {}
+        pairs = (zip(batch.addresses, batch.values, strict=True) for batch in packer.batches)
+        self._objects: dict[int, Any] = dict(chain.from_iterable(pairs))
 
     def write_back(self) -> None:
-        for address, kind in self._changeable:
-            if isinstance(kind, Container):
-                self._refill(self._objects[address], self._contents(kind.root, address))
-            else:
-                self._set_attributes(self._objects[address], address, new=False)
+        for kind, values, places, changes in self._batches:
+            if changes:
+                addresses = np.arange(places.start, places.stop, places.step)
+                if isinstance(kind, Container):
+                    self._refill(kind, values, addresses)
+                elif values:
+                    self._set_attributes(self._world.layouts[type(values[0])], values, addresses, new=False)
 
-    def _refill(self, value: Any, contents: Any) -> None:
-        if isinstance(value, np.ndarray):
-            if contents.tobytes() != value.astype(contents.dtype).tobytes():
-                value[:] = contents
-        elif not isinstance(value, frozenset):
-            value.clear()
-            (value.update if isinstance(value, dict | set) else value.extend)(contents)
+    def _rows(self, addresses: Words, words: slice) -> Words:
+        return self._heap[addresses[:, None] + np.arange(words.start, words.stop)]
 
-    def _set_attributes(self, value: Any, address: int, *, new: bool) -> None:
-        layout = self._world.layouts[type(value)]
-        if layout.kind not in self._plans:
-            self._plans[layout.kind], offset = [], 8
-            for name, kind in layout.fields.items():
-                if kind not in (NEVER, SHARED):
-                    get = struct.Struct(struct_format(kind.slots)).unpack_from
-                    self._plans[layout.kind].append((name, offset, get, self._reader(kind)))
-                offset += 8 * len(kind.slots)
-        for name, offset, get, read in self._plans[layout.kind]:
-            if new or name in layout.written:
-                setattr(value, name, read(iter(get(self._words, 8 * address + offset))))
+    def _set_attributes(self, layout: Layout, values: Sequence[Any], addresses: Words, *, new: bool) -> None:
+        fields = placed(layout.fields, 1)
+        blocks = self._rows(addresses, slice(0, fields[-1][2].stop if fields else 0))
+        for name, kind, words in fields:
+            if (new or name in layout.written) and kind is not NEVER and kind is not SHARED:
+                deque(map(setattr, values, repeat(name), self._read(kind, blocks[:, words])), 0)
 
-    def _contents(self, kind: Container, address: int) -> Any:
-        words = self._words
-        if kind.kind == "record":
-            mask, *rest = struct.unpack_from(struct_format(record_slots(kind)), words, 8 * address + 8)
-            slots, found = iter(rest), {}
-            for k, (key, each) in enumerate(record_fields(kind).items()):
-                own = list(islice(slots, len(each.slots)))
-                if mask >> k & 1:
-                    found[key] = self._reader(each)(iter(own))
-            return found
-        count, first = words[address + LENGTH], words[address + ITEMS] + 1
+    def _refill(self, kind: Container, values: Sequence[Any], addresses: Words) -> None:
         if kind.kind == "array":
-            part = self._heap[first : first + count]
-            return (part.view(np.float64) if kind.item is FLOAT else part).astype(_DTYPES[kind.item])
-        width = len(kind.item.slots)
-        row = struct.unpack_from(struct_format(kind.item.slots) * count, words, 8 * first)
-        if count > BY_COLUMNS:
-            return list(self._column(kind.item, iter([row[k::width] for k in range(width)]), count))
-        return list(map(self._reader(kind.item), repeat(iter(row), count))) if count else []
+            for value, contents in zip(values, self._contents(kind, addresses), strict=True):
+                if contents.tobytes() != value.astype(contents.dtype).tobytes():
+                    value[:] = contents
+        elif any(values) or self._heap[addresses + LENGTH].any():
+            for value, contents in zip(values, self._contents(kind, addresses), strict=True):
+                if not isinstance(value, frozenset):
+                    value.clear()
+                    (value.extend if kind.kind in ("list", "deque") else value.update)(contents)
 
-    def _column(self, kind: Type, columns: Iterator[Sequence[Any]], count: int) -> Iterable[Any]:
-        if kind in (INT, FLOAT):
-            return next(columns)
-        if isinstance(kind, Tuple) and kind.kind is tuple and kind.items:
-            return zip(*[self._column(part, columns, count) for part in kind.items], strict=True)
-        slots = chain.from_iterable(zip(*islice(columns, len(kind.slots)), strict=True))
-        return map(self._reader(kind), repeat(slots, count))
+    def _contents(self, kind: Container, addresses: Words) -> list[Any]:
+        """The items of each."""
+        if kind.kind == "record":
+            return self._pairs(kind, addresses)
+        counts, blocks, width = self._heap[addresses + LENGTH], self._heap[addresses + ITEMS], len(kind.item.slots)
+        if kind.kind == "array":
+            parts = (self._heap[at + 1 : at + 1 + count] for at, count in zip(blocks, counts, strict=True))
+            return [part != 0 if kind.item is BOOL else part.view(_NUMBERS[kind.item]).copy() for part in parts]
+        items = self._read(kind.item, self._rows(item_places(blocks, counts, width), slice(0, width)))
+        return [items[start:end] for start, end in pairwise(accumulate(counts.tolist(), initial=0))]
 
-    def _at(self, kind: Type, address: int) -> Any:
-        if address in self._objects:
-            return self._objects[address]
-        if not isinstance(kind, Container):
-            value: object = object.__new__(self._classes[self._words[address] % SHAPES])
-            self._objects[address] = value
-            self._set_attributes(value, address, new=True)
-            return value
-        contents, name = self._contents(kind.root, address), kind.root.kind
-        if name == "deque":
-            contents = deque(contents, self._words[address + SPARE] or None)
-        elif name != "array":
-            contents = _PYTHON[name](contents)
-        self._objects[address] = contents
-        return contents
+    def _pairs(self, kind: Container, addresses: Words) -> list[dict[str, Any]]:
+        masks, found = self._heap[addresses + 1], [dict[str, Any]() for _ in range(len(addresses))]
+        used = int(np.bitwise_or.reduce(masks))
+        for bit, (key, each, words) in enumerate(placed(record_fields(kind), 2)):
+            if used >> bit & 1:
+                given = masks & 1 << bit != 0
+                values = self._read(each, self._rows(addresses[given], words))
+                deque(map(dict.__setitem__, compress(found, given.tolist()), repeat(key), values), 0)
+        return found
 
-    def _reader(self, kind: Type) -> Callable[[Iterator[Any]], Any]:
-        key = id(kind.root) if isinstance(kind, Container) else kind
-        if key not in self._readers:
-            self._readers[key] = self._new_reader(kind)
-        return self._readers[key]
-
-    def _new_reader(self, kind: Type) -> Callable[[Iterator[Any]], Any]:
-        if isinstance(kind, Maybe):
-            inner, width = self._reader(kind.inner), len(kind.inner.slots)
-            return lambda slots: inner(slots) if next(slots) else next(islice(slots, width, width), None)
-        if isinstance(kind, Tuple):
-            parts, make = [self._reader(item) for item in kind.items], getattr(kind.kind, "_make", tuple)
-            make = (lambda items: slice(*items)) if kind.kind is slice else make
-            return lambda slots: make([read(slots) for read in parts])
+    def _read(self, kind: Type, rows: Words) -> list[Any]:
+        """The value in each row."""
+        if not len(rows):
+            return []
         if isinstance(kind, Objects | Container):
-            return lambda slots: self._at(kind, next(slots))
-        if isinstance(kind, Static):
-            return lambda _slots: kind.thing
-        scalars: dict[Type, Callable[[Iterator[Any]], Any]] = {
-            NONE: lambda _slots: None,
-            BOOL: lambda slots: bool(next(slots)),
-            INT: next,
-            FLOAT: next,
-            WORD: lambda slots: next(slots) % 2**64,
-            NUMBER: lambda slots: _number(next(slots), next(slots)),
-            COMPLEX: lambda slots: complex(next(slots), next(slots)),
-            TEXT: lambda slots: self._world.texts[next(slots)],
-            OPAQUE: lambda slots: self._opaque[next(slots)],
-        }
-        return scalars[kind]
+            addresses = rows[:, 0].tolist()
+            if fresh := [address for address in dict.fromkeys(addresses) if address not in self._objects]:
+                self._make(kind, np.array(fresh))
+            return list(map(self._objects.__getitem__, addresses))
+        if isinstance(kind, Maybe):
+            given = rows[:, 0] != 0
+            present = iter(self._read(kind.inner, rows[given, 1:]))
+            return [next(present) if there else None for there in given.tolist()]
+        if isinstance(kind, Tuple):
+            ends = accumulate(len(item.slots) for item in kind.items)
+            columns = [
+                self._read(item, rows[:, end - len(item.slots) : end])
+                for item, end in zip(kind.items, ends, strict=True)
+            ]
+            tuples = list(zip(*columns, strict=True)) or [()] * len(rows)
+            if kind.kind is slice:
+                return [slice(*items) for items in tuples]
+            return list(map(kind.kind._make, tuples)) if hasattr(kind.kind, "_make") else tuples
+        return self._scalars(kind, rows)
 
+    def _scalars(self, kind: Type, rows: Words) -> list[Any]:
+        if not kind.slots:
+            return [kind.thing if isinstance(kind, Static) else None] * len(rows)
+        if kind is COMPLEX:
+            return list(map(complex, *rows.view(np.float64).T.tolist()))
+        first: list[Any] = rows[:, 0].view(np.float64 if kind is NUMBER else _NUMBERS.get(kind, np.int64)).tolist()
+        if kind is NUMBER:
+            return [int(value) if whole else value for value, whole in zip(first, rows[:, 1].tolist(), strict=True)]
+        meaning: Any = {BOOL: bool, TEXT: self._world.texts.__getitem__, OPAQUE: self._opaque.__getitem__}.get(kind)
+        return list(map(meaning, first)) if meaning else first
 
-def _number(value: float, is_int: int) -> float:
-    return int(value) if is_int else value
+    def _make(self, kind: Objects | Container, addresses: Words) -> None:
+        """Objects for blocks that compiled code made. Each is known before its contents, which may lead back to it."""
+        made: list[Any]
+        if isinstance(kind, Objects):
+            shapes = self._heap[addresses] % SHAPES
+            made = [object.__new__(self._classes[shape]) for shape in shapes.tolist()]
+            self._objects.update(zip(addresses.tolist(), made, strict=True))
+            for shape in {*shapes.tolist()}:
+                alike, layout = shapes == shape, self._world.layouts[self._classes[shape]]
+                self._set_attributes(layout, list(compress(made, alike.tolist())), addresses[alike], new=True)
+        elif (name := kind.root.kind) in ("array", "tuple"):
+            made = self._contents(kind.root, addresses)
+            self._objects.update(zip(addresses.tolist(), map(tuple, made) if name == "tuple" else made, strict=True))
+        else:
+            if name == "deque":
+                made = [deque(maxlen=bound or None) for bound in self._heap[addresses + SPARE].tolist()]
+            else:
+                made = [_EMPTY[name]() for _ in range(len(addresses))]
+            self._objects.update(zip(addresses.tolist(), made, strict=True))
+            self._refill(kind.root, made, addresses)

@@ -101,6 +101,11 @@ class Robust(PricedLaw):
         super().rejoin(measured, heard)
         # Begin in balance with what the neighbours have come to assume, and take up the common price gradually.
         self.unreported = self.surplus(measured) - add_up(self.virtual_flows.values())
+        if self._guard and self._tie:
+            # The guard fits ν to this node's last message, so a neighbour whose price has since run away seems to send
+            # a vast flow. In truth a site's nodes hold their flows to a silent one, and only its own power is unknown.
+            own = abs(measured["p_load"]) + max(-self.node.p_min, self.node.p_max)
+            self.unreported = clip(self.unreported, -own, own)
         self._handover.begin(self.node, self.p_gen, self.price)
         if self._sharing and heard:
             self._sharing.share = mean_of(heard, "share")

@@ -16,6 +16,7 @@ from .network import Floats, Phasors
 SLOWEST = 0.01  # 1/s; below it, a mode cannot be told from the neutral ones
 FAITHFUL = 0.1  # a step shows a mode if it has its growth right within this share
 DENSE_UP_TO = 2500  # states; above it only modes that stand out are found
+COLUMNS = 64  # of a dense matrix with a row for each state, at a time
 SHIFTS = (10.0, 100.0, 1000.0)  # 1/s, around which those are sought
 
 
@@ -67,12 +68,22 @@ Modes = tuple[Phasors, Callable[[int], Phasors]]  # eigenvalues, and the shape o
 
 def _all_modes(lags: Floats, matrix: Any) -> Modes:
     moving, bound = np.flatnonzero(lags), np.flatnonzero(lags == 0)
-    follow = np.zeros((len(lags), len(moving)))  # from the states that move to all
-    follow[moving] = np.eye(len(moving))
-    if len(bound):
-        follow[bound] = -splu(sparse.csc_array(matrix[bound][:, bound])).solve(matrix[bound][:, moving].toarray())
-    values, shapes = np.linalg.eig(matrix[moving] @ follow / lags[moving, None])
-    return values.astype(complex), lambda k: follow @ shapes[:, k]
+    solve, pull = splu(sparse.csc_array(matrix[bound][:, bound])).solve, sparse.csc_array(matrix[bound][:, moving])
+    reduced, back = matrix[moving][:, moving].toarray(), matrix[moving][:, bound]
+    for first in range(0, len(moving) if len(bound) else 0, COLUMNS):
+        reduced[:, first : first + COLUMNS] -= back @ solve(pull[:, first : first + COLUMNS].toarray())
+    reduced /= lags[moving, None]
+    if np.linalg.eigvals(reduced).real.max(initial=0.0) <= SLOWEST:  # the shapes take as long again
+        return np.zeros(0, complex), [].__getitem__
+    values, shapes = np.linalg.eig(reduced)
+
+    def shape(k: int) -> Phasors:
+        whole = np.zeros(len(lags), complex)
+        whole[moving], force = shapes[:, k], pull @ shapes[:, k]
+        whole[bound] = -solve(force.real) - 1j * solve(force.imag)
+        return whole
+
+    return values.astype(complex), shape
 
 
 def _outstanding_modes(lags: Floats, matrix: Any) -> Modes:

@@ -81,6 +81,13 @@ class PhasorPlant:
             node = network.hosts[network.near[end]]
             self._opened.setdefault(node, []).append(self._ends[node].index(end))
         self._watch.configure(self.conditions, network)
+        self._flowing = self.state, *network.power_and_losses(self.state[self._busbars])
+
+    def _power_and_losses(self) -> tuple[Floats, Floats]:
+        """Worked out once for each state, which is replaced and never changed."""
+        if self._flowing[0] is not self.state:
+            self._flowing = self.state, *self.network.power_and_losses(self.state[self._busbars])
+        return self._flowing[1], self._flowing[2]
 
     @property
     def theta(self) -> Floats:
@@ -140,7 +147,7 @@ class PhasorPlant:
 
     def sense(self, flows: bool) -> list[Message]:
         network, conditions, state = self.network, self.conditions, self.state.tolist() if self.real.units else []
-        power, loss_share = network.power_and_losses(self.state[self._busbars])
+        power, loss_share = self._power_and_losses()
         outputs = self.real.outputs(state)
         readings: list[Message] = [
             {
@@ -211,7 +218,7 @@ class PhasorPlant:
     def observe(self) -> PlantState:
         state = self.state.tolist() if self.real.units else []
         outputs = self.real.outputs(state)
-        power = self._injections(self.network.power(self.state[self._busbars]), outputs)
+        power = self._injections(self._power_and_losses()[0], outputs)
         output = (power + self.conditions.demand) * self._delivers + 0.0
         for node, p, q in outputs:
             output[2 * node], output[2 * node + 1] = p, q
@@ -302,8 +309,7 @@ class PhasorPlant:
         return None
 
     def _look_for_growth(self) -> None:
-        busbars = self.state[self._busbars]
-        voltage, power = busbars[1::2], self.network.power(busbars)
+        voltage, power = self.state[self._busbars][1::2], self._power_and_losses()[0]
         reach = MOVED_POWER * np.abs(power).max() + 1e-9
         for voltage_then, power_then in reversed(self._looked_at):
             if np.abs(voltage - voltage_then).max() < MOVED_VOLTAGE and np.abs(power - power_then).max() <= reach:

@@ -84,10 +84,10 @@ class LocalEngine:
             result = agent.step(measurements[node])
             assert result, "a message that was due did not arrive"
             accept(node, result[0])
-            posted.append((self._routes[node], result[1]))
-        for routes, outgoing in posted:
-            for receiver, message in outgoing:
-                routes[receiver].receive(message)
+            for receiver, message in result[1]:
+                posted.append((self._routes[node][receiver], message))
+        for link, message in posted:
+            link.receive(message)
 
     @interpreted
     def _reseat(self) -> None:

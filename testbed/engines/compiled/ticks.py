@@ -12,7 +12,7 @@ from ...signals import Stop
 from .supply import Supply
 
 FIRST_TICK = 3  # by then the interpreter's pace is known
-HANDOVER_TICKS = 40  # about what the two handovers of a stretch cost, in the interpreter's ticks
+HANDOVER_TICKS = 15  # about what the two handovers of a stretch cost, in the interpreter's ticks
 BREATH_SECONDS = 0.04  # between two looks at Ctrl-C and the progress bar
 
 
@@ -21,13 +21,8 @@ class CompiledTicks:
         self, tick: Callable[[], bool], simulation: Simulation, recorder: Recorder, supply: Supply, stop: Stop
     ) -> None:
         """`tick` is an object. A call of it takes one tick, and says whether the recorder has room for more."""
-        self._tick, self._simulation, self._recorder, self._supply, self._stop = (
-            tick,
-            simulation,
-            recorder,
-            supply,
-            stop,
-        )
+        self._tick, self._simulation, self._recorder = tick, simulation, recorder
+        self._supply, self._stop = supply, stop
         self.count = 0
         self._next_try: float = FIRST_TICK
         self._pace, self._seen_at = math.inf, perf_counter()  # the seconds of the interpreter's quickest tick
@@ -40,7 +35,9 @@ class CompiledTicks:
         if simulation.tick >= self._next_try and self._supply.is_ready:
             last = math.inf if simulation.last_tick is None else simulation.last_tick
             end = min([last, *(edge for edge in simulation.schedule.edges if edge >= simulation.tick)])
-            if end - simulation.tick < (1 if self._supply.always else HANDOVER_TICKS):
+            if simulation.tick <= (listens := max(seat.speaks for seat in simulation.roster.seats)):
+                self._next_try = listens + 1  # a restarted agent makes its law anew at each tick until then
+            elif end - simulation.tick < (1 if self._supply.always else HANDOVER_TICKS):
                 self._next_try = end + 1
             else:
                 with paused():
@@ -52,7 +49,8 @@ class CompiledTicks:
             done = self._stretch(machine, ticks)
             paid = done >= HANDOVER_TICKS or self._supply.always
             self._patience = 0 if paid else 2 * self._patience + HANDOVER_TICKS // 4
-            self._next_try = self._simulation.tick + self._patience
+            # What made the code give up often has a sequel in the next tick.
+            self._next_try = self._simulation.tick + self._patience + 2 * (done < ticks)
             self.count += done
 
     def _stretch(self, machine: Machine, ticks: float) -> int:
