@@ -2,7 +2,7 @@
 
 A job is `{"run", "patience", "agents": [{"config", "endpoint"}]}`, and `"revive": true` if a crash is to leave the
 process running. An agent may have a `device`, and with `"own_clock": true` there is no plant. Credentials thus stay off
-the command line.
+the command line. With `--nursery` it forks such processes: see `nursery.py`.
 """
 
 import asyncio
@@ -10,6 +10,7 @@ import json
 import os
 import signal
 import sys
+from pathlib import Path
 from typing import Any
 
 from ..broker.connection import run_loop
@@ -52,6 +53,11 @@ async def _serve_all(job: dict[str, Any]) -> None:
 
 
 def main() -> None:
+    if sys.platform == "linux" and sys.argv[1:2] == ["--nursery"]:
+        from .nursery import serve
+
+        if not serve(Path(sys.argv[2]), len(sys.argv[3])):
+            return
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: os._exit(0))  # an agent has nothing to save
     guard_streams()  # a law may print

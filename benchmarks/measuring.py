@@ -80,7 +80,7 @@ def measure(scenario: dict[str, Any] | str, *options: object, **variables: str) 
 
 def _sample(launcher: psutil.Process, now: float, result: Measured) -> None:
     roles = defaultdict(list, launcher=[launcher])
-    for child in launcher.children():
+    for child in launcher.children(recursive=True):
         command = " ".join(child.cmdline())
         roles[next((role for word, role in ROLES.items() if word in command), "other")].append(child)
     for role, members in roles.items():

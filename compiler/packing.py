@@ -120,7 +120,9 @@ class Packer:
         keys, known = list(map(id, values)), self._addresses
         if fresh := [value for key, value in dict(zip(keys, values, strict=True)).items() if key not in known]:
             if isinstance(kind, Container):
-                (self._pack_records if kind.root.kind == "record" else self._pack_lists)(kind.root, fresh)
+                addresses = (self._pack_records if kind.root.kind == "record" else self._pack_lists)(kind.root, fresh)
+                if len(fresh) == len(values):
+                    return addresses
             else:
                 for each, alike in by_class(fresh):  # those of the last class may have led to some of them
                     self._pack_objects(each, [value for value in alike if id(value) not in known])
@@ -160,7 +162,7 @@ class Packer:
             if name in layout.written:
                 self._add_roots(addresses, words.start, kind.slots)
 
-    def _pack_records(self, kind: Container, values: Sequence[Any]) -> None:
+    def _pack_records(self, kind: Container, values: Sequence[Any]) -> range:
         slots = record_slots(kind)
         addresses, blocks = self._claim(kind, values, self._world.shape(slots), len(slots), kind.mutated)
         used = {*chain.from_iterable(values)}
@@ -171,6 +173,7 @@ class Packer:
                 self._write_some(each, [value.get(key) for value in values], blocks[:, words], given)
         if kind.mutated:
             self._add_roots(addresses, 1, slots)
+        return addresses
 
     def _pack_lists(self, kind: Container, values: Sequence[Any]) -> range:
         shape = self._world.shape(LIST_SLOTS)

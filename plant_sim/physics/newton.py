@@ -15,6 +15,7 @@ from .network import Floats
 TOLERANCE = 1e-8  # on the last correction, in rad and p.u.; the error that remains is far smaller
 QUICK_ITERATIONS = 5
 CAREFUL_ITERATIONS = 20
+VAST = 10_000  # states
 DENSE_UP_TO = 40  # busbars; below this the overhead of a sparse call is most of its time
 
 
@@ -48,8 +49,9 @@ class Newton:
         self._network = network
         self._weight, self._square = weight, square
         self.inverse: Dense | _Factors | None = None
-        # A real unit at a limit is on a corner, where no factorisation is right for long.
-        self._quick = QUICK_ITERATIONS * (1 if len(weight) == 2 * network.size else 3)
+        # A real unit at a limit is on a corner, where no factorisation is right for long. A vast grid's is dear.
+        self._quick = QUICK_ITERATIONS * (1 if len(weight) == 2 * network.size <= VAST else 3)
+        self._astray = max(1.0, len(weight) / VAST)  # a correction's square, which is a sum over the states
 
     def solve(self, guess: Floats, linear: Floats, constant: Floats) -> Floats:
         if self.inverse:
@@ -60,7 +62,7 @@ class Newton:
                 size = correction.dot(correction)
                 if size < TOLERANCE**2:
                     return state
-                if not size < 1:
+                if not size < self._astray:
                     break
         return self._solve_carefully(guess, linear, constant)
 

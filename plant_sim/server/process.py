@@ -112,13 +112,18 @@ class PlantProcess:
             for seat in simulation.begin():
                 self._observer.announce(crash=seat.name)
                 self._order(seat.name, seat.epoch or 0, "crash")
-            self._observer.observe(simulation)
+            # If nothing can change what it shows, the record is made while the agents work.
+            meanwhile = (
+                self._lockstep and simulation.tick not in (0, simulation.last_tick) and not simulation.vacancies()
+            )
+            if not meanwhile:
+                self._observer.observe(simulation)
             if simulation.tick == simulation.last_tick:
                 return
             self._operators.take_injections()
             await self._fill_vacancies()
             if self._lockstep:
-                await self._exchange_in_lockstep()
+                await self._exchange_in_lockstep(meanwhile)
             else:
                 due += self._period
                 await self._exchange_in_real_time(due)
@@ -152,10 +157,12 @@ class PlantProcess:
         self._awaited = {node for node, seat in enumerate(self._seats) if seat.alive}
         return messages
 
-    async def _exchange_in_lockstep(self) -> None:
-        began = monotonic()
+    async def _exchange_in_lockstep(self, observes: bool) -> None:
         messages = self._send_measurements()
-        stalled = 0.0
+        self._connection.flush()
+        if observes:
+            self._observer.observe(self.simulation)
+        began, stalled = monotonic(), 0.0
         pause = REPEAT_SECONDS * (1 + len(self._seats) / 100)
         while not await self._wait(monotonic() + pause, lambda: not self._awaited) and not self.stopping:
             # Pauses are counted and not timed, so that time spent frozen is not held against the agents.
@@ -279,9 +286,11 @@ class PlantProcess:
             return False
         if "counts" in message and not self.simulation.counts.is_sound(self._seats[node].name, message["counts"]):
             return False
-        if not self.simulation.suspects.is_sound(self._seats[node].name, message.get("distrusts", [])):
+        if "distrusts" in message and not self.simulation.suspects.is_sound(
+            self._seats[node].name, message["distrusts"]
+        ):
             return False
-        return message["epoch"] > 0 and type(message.get("missing", [])) is list
+        return message["epoch"] > 0 and ("missing" not in message or type(message["missing"]) is list)
 
     def _on_hello(self, node: int, hello: Message, now: float) -> None:
         seat = self._seats[node]

@@ -13,13 +13,18 @@ from typing import IO, Any, NoReturn
 from ...broker.access import agent_user
 from ...core.errors import InfrastructureError
 from ..signals import ENDING_SIGNALS, catching
-from .child_processes import Child, ChildProcesses, module_command
+from .child_processes import FORKS, Child, ChildProcesses, module_command
+from .forks import Fork
 
 Job = dict[str, Any]
 
 
+def _label(job: Job) -> str:
+    return agent_user(job["agents"][0]["config"]["node"]["id"])
+
+
 def _command(job: Job) -> list[str]:
-    return module_command("agents", agent_user(job["agents"][0]["config"]["node"]["id"]))
+    return module_command("agents", _label(job))
 
 
 @contextmanager
@@ -34,7 +39,9 @@ def _as_file(job: Job, folder: Path | None = None) -> Iterator[IO[bytes]]:
         raise InfrastructureError(f"cannot write a temporary file ({error.strerror}). Free some space.") from None
 
 
-def start_agents(children: ChildProcesses, job: Job, **streams: Any) -> Child:
+def start_agents(children: ChildProcesses, job: Job, **streams: Any) -> Child | Fork:
+    if FORKS:
+        return children.fork(json.dumps(job), _label(job))
     with _as_file(job, children.folder) as file:
         return children.start(_command(job), stdin=file, **streams)
 

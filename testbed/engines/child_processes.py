@@ -13,11 +13,14 @@ from time import monotonic, sleep
 from typing import Any, Self
 
 from ...core.errors import InfrastructureError
+from ...core.files import write_secret
+from .forks import LABEL, Fork
 from .open_files import raise_file_limit
 from .tether import GRACE_SECONDS, Tether
 
 PREFIX = "gridflock-run-"
 OPERATOR_FILE = "operator.json"
+FORKS = sys.platform == "linux"  # macOS's libraries do not survive a fork
 
 Child = subprocess.Popen[bytes]
 
@@ -36,10 +39,11 @@ class ChildProcesses:
         except OSError as error:
             raise InfrastructureError(f"cannot make a temporary folder ({error.strerror}). Free some space.") from None
         raise_file_limit()
-        self._logs: dict[Child, Path] = {}
+        self._logs: dict[Child | Fork, Path] = {}
         self._count = 0
         self._in_turns = False
         self._plant: Child | None = None
+        self._nursery: Child | None = None
         try:
             self._tether = Tether(self.folder)
         except OSError as error:
@@ -57,6 +61,34 @@ class ChildProcesses:
         self._plant = self._plant or self.start(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         return self._plant
 
+    def nursery(self) -> Child:
+        """What agents are forked from, on Linux."""
+        if not self._nursery or self._nursery.poll() is not None:
+            self._nursery = self.start(
+                module_command("agents", "--nursery", str(self.folder), LABEL), stdin=subprocess.PIPE
+            )
+            assert self._nursery.stdin
+            os.set_blocking(self._nursery.stdin.fileno(), False)
+        return self._nursery
+
+    def fork(self, job: str, label: str) -> Fork:
+        nursery = self.nursery()
+        self._count += 1
+        file = self.folder / f"{self._count}.job"
+        try:
+            write_secret(file, job)
+            file.with_suffix(".log").touch()
+            fork = Fork(nursery, file, label)
+        except OSError as error:
+            raise self._cannot_start(error) from None
+        self._logs[fork] = file.with_suffix(".log")
+        return fork
+
+    def _cannot_start(self, error: OSError) -> InfrastructureError:
+        return InfrastructureError(
+            f"cannot start process {self._count} ({error.strerror}). Check this machine's limits."
+        )
+
     def start(self, command: list[str], **options: Any) -> Child:
         self._count += 1
         log = self.folder / f"{self._count}.log"
@@ -67,9 +99,7 @@ class ChildProcesses:
                 options = {"stderr": errors, "env": environment, **self._tether.options, **options}
                 child: Child = subprocess.Popen(command, **options)
         except OSError as error:
-            raise InfrastructureError(
-                f"cannot start process {self._count} ({error.strerror}). Check this machine's limits."
-            ) from None
+            raise self._cannot_start(error) from None
         self._tether.hold(child.pid)
         self._logs[child] = log
         self._schedule(child)
@@ -82,15 +112,17 @@ class ChildProcesses:
         """
         self._in_turns = True
         for child in self._logs:
-            self._schedule(child)
+            if not isinstance(child, Fork):
+                self._schedule(child)
 
     def _schedule(self, child: Child) -> None:
         if self._in_turns and sys.platform == "linux":
             with suppress(OSError):
                 os.sched_setscheduler(child.pid, os.SCHED_BATCH, os.sched_param(0))
 
-    def ending(self, child: Child) -> str:
+    def ending(self, child: Child | Fork) -> str:
         """How a child ended, with its last words."""
+        assert child.returncode is not None
         if child.returncode < 0:
             return f"was killed by signal {-child.returncode}"
         lines = self._logs[child].read_text(errors="replace").strip().splitlines()
@@ -99,7 +131,7 @@ class ChildProcesses:
         words = causes[:1] or lines[-1:]
         return f"ended with status {child.returncode}" + "".join(f" ({line.removeprefix('error: ')})" for line in words)
 
-    def kill(self, child: Child) -> None:
+    def kill(self, child: Child | Fork) -> None:
         child.kill()
         with suppress(subprocess.TimeoutExpired):
             child.wait(GRACE_SECONDS)
@@ -113,7 +145,7 @@ class ChildProcesses:
 
     def __exit__(self, *_error: object) -> None:
         deadline = monotonic() + GRACE_SECONDS
-        for child in self._logs:
+        for child in reversed(self._logs):
             child.terminate()
         for child in list(self._logs):
             with suppress(subprocess.TimeoutExpired):
@@ -137,4 +169,6 @@ def processes_for(engine: str) -> Iterator[ChildProcesses | None]:
         return
     with ChildProcesses() as children:
         children.plant()
+        if FORKS:
+            children.nursery()
         yield children

@@ -30,6 +30,7 @@ from ..setup.run_setup import Prepared
 from ..signals import Stop
 from .agent_job import start_agents
 from .child_processes import OPERATOR_FILE, Child, ChildProcesses
+from .forks import Fork
 from .open_files import require_room_for_agents
 from .private_broker import PrivateBroker
 
@@ -53,7 +54,7 @@ class MqttEngine:
         self._rehearsal = rehearsal
         self._units = rehearsal.units(prepared.configs, self._scenario.external, timing) if rehearsal else []
         self._served: dict[str, Address] = {}
-        self._agents: dict[str, Child] = {}
+        self._agents: dict[str, Child | Fork] = {}
         self._ended: dict[str, float] = {}  # when each agent was first seen dead
         self._news: Queue[dict[str, Any] | None] = Queue(maxsize=10_000)
         self._broker: PrivateBroker | None = None

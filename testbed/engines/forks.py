@@ -1,0 +1,48 @@
+"""The launcher's end of `agents/nursery.py`."""
+
+import os
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+from time import monotonic, sleep
+
+LABEL = "nursery".ljust(80)  # a fork writes its own over it
+
+
+class Fork:
+    """A child of the nursery, with what the launcher uses of `subprocess.Popen`."""
+
+    stdin = stdout = None
+
+    def __init__(self, nursery: "subprocess.Popen[bytes]", job: Path, label: str) -> None:
+        """Raises OSError if the nursery takes no more orders."""
+        self._nursery, self._status = nursery, job.with_suffix(".status")
+        self.returncode: int | None = None
+        self._order("start", label)
+
+    def _order(self, order: str, label: str = "") -> None:
+        assert self._nursery.stdin
+        os.write(self._nursery.stdin.fileno(), f"{order} {self._status.stem} {label}\n".encode())
+
+    def poll(self) -> int | None:
+        """Without its nursery it counts as ended, and the tether sees to that."""
+        if self.returncode is None:
+            self.returncode = self._nursery.poll()
+            with suppress(OSError):
+                self.returncode = int(self._status.readlink().name)
+        return self.returncode
+
+    def wait(self, timeout: float) -> int:
+        deadline = monotonic() + timeout
+        while (status := self.poll()) is None:
+            if monotonic() > deadline:
+                raise subprocess.TimeoutExpired(self._status.stem, timeout)
+            sleep(0.002)
+        return status
+
+    def kill(self) -> None:
+        if self.poll() is None:
+            with suppress(OSError):
+                self._order("kill")
+
+    terminate = kill
