@@ -1,6 +1,7 @@
 """The receiving end of a link: which of a neighbour's messages the law may use, and when."""
 
 from ..broker.faults import CLEAN, NEVER, Fates, Injector
+from ..core.compiling import interpreted
 from ..core.messages import AS_OF, Message, is_whole, wire_size
 
 MAX_LEAD = 100  # ticks by which a neighbour can be ahead of this agent
@@ -86,6 +87,7 @@ class Incoming:
             if tick > self.newest_tick:
                 self._pending.setdefault(tick, {key: value for key, value in message.items() if key != AS_OF})
 
+    @interpreted
     def take_due(self, tick: int) -> bool:
         """In lock-step: move on to the newest message published before `tick`. False if it has yet to arrive."""
         self._now = tick

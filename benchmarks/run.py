@@ -21,6 +21,7 @@ HERE = Path(__file__).parent
 STEP = {"at": 0.5, "load": {"by": 0.05}}
 LOCAL = "--engine", "local"
 NEVER = {"GRIDFLOCK_COMPILE": "never"}
+PLUG_IN = "from gridflock.agents.laws.robust import Robust\n\nclass Own(Robust):\n    pass\n"
 
 
 def paper12(duration: float, **keys: object) -> dict[str, Any]:
@@ -126,6 +127,17 @@ def day(rounds: int) -> None:
     show("cache warm", median(warm), "s", ("at most", 60))
 
 
+def plugin(rounds: int) -> None:
+    """Ten minutes of a plug-in that is `robust` under another name, with and without the plant's step compiled."""
+    with TemporaryDirectory() as folder:
+        (file := Path(folder, "law.py")).write_text(PLUG_IN)
+        for grid in ("paper12", "farm"):
+            scenario = paper12(600, controller={"law": f"{file}:Own"}) | {"grid": grid}
+            measure(scenario | {"duration": 10}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
+            gains = [measure(scenario, *LOCAL).rate / measure(scenario, *LOCAL, **NEVER).rate for _ in range(rounds)]
+            show(f"{grid}: against the interpreted plant", median(gains), "times")
+
+
 def scale(_rounds: int) -> None:
     """Synthetic feeders on the local engine, at a 50 ms tick, 100 ms of delay and 10% loss. It needs 8 GB or more."""
     network, costs = {"delay": 0.1, "drop": 0.1}, []
@@ -176,7 +188,7 @@ def andes(rounds: int) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (peers, day, brokers, realtime, scale, memory, thousand, andes)}
+    sections = {each.__name__: each for each in (peers, day, plugin, brokers, realtime, scale, memory, thousand, andes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

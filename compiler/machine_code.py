@@ -36,6 +36,12 @@ def cache_folder() -> Path:
     return Path(base) / "gridflock" / "compiled"
 
 
+def has_cache() -> bool:
+    with suppress(OSError):
+        return any(cache_folder().glob("*.code"))
+    return False
+
+
 @cache
 def _llvm() -> Any:
     import llvmlite.binding as llvm  # a short run does without its 50 MB

@@ -113,12 +113,12 @@ def release(code: Code, mark: str, result: Value) -> Value:
         code.do(f"call void @llvm.memmove.p0.p0.i64(ptr {target}, ptr {source}, i64 {size}, i1 false)")
         return array
 
-    if "r" in (given := result).type.slots:
-        result = code.branch(code.compare("slt", result.reg, mark), lambda: given, moved)
+    is_older = "r" not in result.type.slots or code.compare("slt", result.reg, mark)
+    kept = code.branch(is_older, lambda: result, moved)
     free = word(code, "0", TOP)
     size = code.op(f"shl i64 {code.op(f'sub i64 {top}, {free}')}, 3")
     code.do(f"call void @llvm.memset.p0.i64(ptr {_place(code, free, 0)}, i8 0, i64 {size}, i1 false)")
-    return result
+    return kept
 
 
 def new_object(code: Code, kind: type) -> Value:

@@ -144,13 +144,8 @@ class Packer:
         return addresses, blocks
 
     def _add_roots(self, addresses: range | Words, first: int, slots: str) -> None:
-        if "r" in slots:
-            starts = (
-                np.arange(addresses.start, addresses.stop, addresses.step)
-                if isinstance(addresses, range)
-                else addresses
-            )
-            self._roots.append(starts[:, None] + [k for k, slot in enumerate(slots, first) if slot == "r"])
+        if offsets := [k for k, slot in enumerate(slots, first) if slot == "r"]:
+            self._roots.append(as_words(addresses)[:, None] + np.array(offsets, np.int64))
 
     def _pack_objects(self, each: type, values: Sequence[Any]) -> None:
         layout = self._world.layouts[each]
@@ -212,11 +207,16 @@ class Packer:
             words[places[:, None] + np.arange(len(slots))] = rows
             if _slack(kind):
                 self._add_roots(item_places(first + starts, counts + SLACK, len(slots)), 0, slots)
-        return first + starts
+        addresses: Words = first + starts
+        return addresses
 
 
 def _slack(kind: Container) -> int:
     return SLACK if kind.mutated and kind.kind not in ("array", "tuple") else 0
+
+
+def as_words(addresses: range | Words) -> Words:
+    return np.arange(addresses.start, addresses.stop, addresses.step) if isinstance(addresses, range) else addresses
 
 
 def item_places(blocks: Words, counts: Words, width: int) -> Words:

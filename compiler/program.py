@@ -137,6 +137,9 @@ class Program:
             mark = memory.word(code, "0", TOP)
             try:
                 result = Translation(source, code, variables, self._stand_ins, self.gaps).run(arguments)
+                if _leaves_only_waste(function, code, result.type):
+                    result = memory.release(code, mark, result)
+                    code.makes = ARRAY_BLOCKS * ("r" in result.type.slots)
                 break
             except Widened:
                 continue
@@ -144,9 +147,6 @@ class Program:
                 return Function(name, NEVER)
             finally:
                 calls = self._calls.pop()
-        if _leaves_only_waste(function, code, result.type):
-            result = memory.release(code, mark, result)
-            code.makes = ARRAY_BLOCKS * ("r" in result.type.slots)
         returns = Function(name, result.type).returns
         row = code.op(f"insertvalue {returns} undef, i1 true, 0")
         for k, (slot, reg) in enumerate(zip(result.type.slots, result.regs, strict=True), 1):

@@ -26,7 +26,7 @@ from .lattice import (
     Type,
 )
 from .memory import ITEMS, LENGTH, SHAPES, SPARE, placed, record_fields
-from .packing import Packer, Words, item_places
+from .packing import Packer, Words, as_words, item_places
 from .world import Layout, World
 
 _NUMBERS: dict[Type, type] = {FLOAT: np.float64, INT: np.int64, WORD: np.uint64}
@@ -41,13 +41,11 @@ class Unpacker:
         self._objects: dict[int, Any] = dict(chain.from_iterable(pairs))
 
     def write_back(self) -> None:
-        for kind, values, places, changes in self._batches:
-            if changes:
-                addresses = np.arange(places.start, places.stop, places.step)
-                if isinstance(kind, Container):
-                    self._refill(kind, values, addresses)
-                elif values:
-                    self._set_attributes(self._world.layouts[type(values[0])], values, addresses, new=False)
+        for kind, values, addresses, changes in self._batches:
+            if changes and isinstance(kind, Container):
+                self._refill(kind, values, as_words(addresses))
+            elif changes and values:
+                self._set_attributes(self._world.layouts[type(values[0])], values, as_words(addresses), new=False)
 
     def _rows(self, addresses: Words, words: slice) -> Words:
         return self._heap[addresses[:, None] + np.arange(words.start, words.stop)]
@@ -124,8 +122,9 @@ class Unpacker:
         first: list[Any] = rows[:, 0].view(np.float64 if kind is NUMBER else _NUMBERS.get(kind, np.int64)).tolist()
         if kind is NUMBER:
             return [int(value) if whole else value for value, whole in zip(first, rows[:, 1].tolist(), strict=True)]
-        meaning: Any = {BOOL: bool, TEXT: self._world.texts.__getitem__, OPAQUE: self._opaque.__getitem__}.get(kind)
-        return list(map(meaning, first)) if meaning else first
+        if kind is TEXT or kind is OPAQUE:
+            return list(map((self._world.texts if kind is TEXT else self._opaque).__getitem__, first))
+        return list(map(bool, first)) if kind is BOOL else first
 
     def _make(self, kind: Objects | Container, addresses: Words) -> None:
         """Objects for blocks that compiled code made. Each is known before its contents, which may lead back to it."""

@@ -173,7 +173,8 @@ class World(Lattice):
         return known if fits and found == before else Tuple(found, each)
 
     def _containers(self, kind: str, values: Sequence[Any], known: Type) -> Type:
-        fresh, found = dict(zip(map(id, values), values, strict=True)), NEVER
+        fresh = dict(zip(map(id, values), values, strict=True))
+        found: Type = NEVER
         for key in list(filter(self._seen.__contains__, fresh)):
             found = self.join(found, self._seen[key])
             del fresh[key]

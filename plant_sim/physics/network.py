@@ -5,6 +5,7 @@ powers viewed as floats, `[p_0, q_0, ...]`, then line up with it. Each node has 
 """
 
 import math
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -20,17 +21,15 @@ Phasors = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
 
-def phasors(state: Floats) -> Phasors:
-    result: Phasors = np.exp(1j * state[::2])
-    result *= state[1::2]
-    return result
-
-
 def _rectangular(state: Floats) -> Floats:
     """The phasors' real and imaginary parts, side by side."""
     parts, theta, voltage = np.empty(len(state)), state[::2], state[1::2]
     parts[::2], parts[1::2] = voltage * np.cos(theta), voltage * np.sin(theta)
     return parts
+
+
+def phasors(state: Floats) -> Phasors:
+    return _rectangular(state).view(np.complex128)
 
 
 def _power(voltages: Floats, currents: Floats) -> Floats:
@@ -76,10 +75,20 @@ class Network:
         self.admittance = sparse.csr_array((np.r_[self.own, self.mutual, shunts], (rows, columns)), (size, size))
         self.conductance = sparse.csr_array((self.admittance + self.admittance.conj().T) / 2)
         self.diagonal: Phasors = self.admittance.diagonal()
-        self._currents, self._lossy_currents = Sparse(self.admittance), Sparse(self.conductance)
-        each_end = np.tile(np.arange(len(self.near)), 2), np.r_[self.near, self.far]
-        self._end_currents = Sparse(sparse.csr_array((np.r_[self.own, self.mutual], each_end), (len(self.near), size)))
         self._near_places = _pair_places(self.near)
+
+    @cached_property
+    def _currents(self) -> Sparse:
+        return Sparse(self.admittance)
+
+    @cached_property
+    def _lossy_currents(self) -> Sparse:
+        return Sparse(self.conductance)
+
+    @cached_property
+    def _end_currents(self) -> Sparse:
+        each_end = np.tile(np.arange(len(self.near)), 2), np.r_[self.near, self.far]
+        return Sparse(sparse.csr_array((np.r_[self.own, self.mutual], each_end), (len(self.near), self.size)))
 
     def _shunts(self, grid: Grid) -> Phasors:
         """Where a node gives the matrix's diagonal, its shunt is what the lines leave over."""

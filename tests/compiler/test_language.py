@@ -18,6 +18,7 @@ from gridflock.compiler.program import Program
 from gridflock.core.compiling import interpreted
 from gridflock.core.messages import wire_size
 from gridflock.core.shared_array import Tape
+from gridflock.core.sums import add_up
 from gridflock.plant_sim.physics.matrices import Dense, Sparse
 from gridflock.testbed.engines.compiled.stand_ins import STAND_INS
 
@@ -200,6 +201,87 @@ def test_objects_keep_their_identity_through_many_collections():
     same_both_ways(root, 30_001)
     assert root.table is root.alias is table and root.shapes == shapes
     assert root.last is root.recent[0] and root.recent.maxlen == 3
+
+
+def squares(values):
+    return add_up([value * value for value in values])
+
+
+def smoothed(vector, times):
+    """It returns its argument, or one of several new arrays."""
+    for _ in range(times):
+        vector = (vector + np.cos(vector)) / 2
+    return vector
+
+
+class Waste:
+    """Functions whose blocks are given back at once, between others that keep theirs in each way that there is."""
+
+    def __init__(self):
+        self.tick, self.total, self.vector, self.same = 0, 0.0, np.arange(5.0), False
+        self.held, self.queue, self.message, self.table = [0.5], [(0, [1.0])], {"rows": [2.0]}, {"a": [3.0]}
+
+    def in_attribute(self):
+        self.held = [self.total, 1.0]
+
+    def in_list(self):
+        self.queue.insert(self.tick % 2, (self.tick, [self.total]))
+
+    def in_record(self):
+        self.message["rows"] = [self.total, 2.0]
+
+    def in_table(self):
+        self.table["b"] = [self.total, 3.0]
+
+    def in_callee(self):
+        self.in_attribute()
+        return squares([1.0, 2.0])
+
+    def step(self):
+        self.tick += 1
+        before, self.vector = self.vector, smoothed(self.vector + 0.1 if self.tick % 5 else self.vector, self.tick % 3)
+        self.same = before is self.vector
+        self.in_list()
+        self.in_record()
+        self.in_table()
+        self.total = self.in_callee() + self.vector.item(2)
+        self.total += math.sin(squares(self.held + self.message["rows"] + self.table["b"] + self.queue[-1][1]))
+        if len(self.queue) > 1 + self.tick // 5000:
+            self.queue.pop()
+        return True
+
+
+def test_only_waste_is_given_back():
+    same_both_ways(Waste(), 20_010)
+
+
+class Mixed:
+    """Columns in which no two values are alike."""
+
+    def __init__(self):
+        shared = [1.0]
+        self.rows = [(), (1.5,), (2.5, 3), [4.0]]
+        self.notes = [None, Note(1), Note(2.5, "other")]
+        self.messages = [{"x": 1.0}, {"y": shared, "z": None}, {}, {"x": 2, "y": shared, "z": 1j}]
+        self.queues = [deque(), deque([1], maxlen=2), deque([1, 2])]
+        self.made = []
+
+    def step(self):
+        for message in self.messages:
+            message["x"] = message.get("x", 0) + len(self.rows[len(self.made) % 4])
+            if "y" in message:
+                message["y"].append(message["x"] / 2)
+        for queue in self.queues:
+            queue.append(len(self.made))
+        note = self.notes[len(self.made) % 3]
+        self.made.append((note and Note(note.tick * 2, note.text), dict(self.messages[len(self.made) % 4])))
+        return True
+
+
+def test_unlike_values_are_handed_over_and_back():
+    root = Mixed()
+    same_both_ways(root, 9)
+    assert root.messages[1]["y"] is root.messages[3]["y"] is root.made[1][1]["y"]
 
 
 class Stumbles:

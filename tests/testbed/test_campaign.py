@@ -25,6 +25,15 @@ def test_the_first_schedules_end_keep_their_limits_and_recover():
     assert {seed: faults for seed in range(15) if (faults := faults_of(seed, one_of_many=True))} == {}
 
 
+MENDED = {1416: "under the guard, a restarted busbar's agent took a runaway price for a vast flow"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", MENDED)
+def test_a_schedule_that_once_failed_recovers(seed):
+    assert faults_of(seed, one_of_many=True) == []
+
+
 def test_a_limit_that_is_broken_is_found(tmp_path):
     run = simulate(tmp_path, farm(duration=6, sample=1))
     assert broken_limits(run) == []

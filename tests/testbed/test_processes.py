@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gridflock import load_scenario, read_run
+from gridflock.testbed.engines.child_processes import FORKS
 from gridflock.testbed.setup.run_setup import prepare
 from support import paper12, same_trace, simulate, small, summary, wait_for, wait_until, write
 
@@ -20,6 +21,18 @@ def test_a_run_is_thirteen_processes_and_a_broker_and_agents_stay_light(tmp_path
     assert any("msgpack" in path for path in libraries)
     assert not [path for path in libraries if "numpy" in path or "scipy" in path]
     assert {connection.laddr.ip for connection in run.broker().net_connections()} == {"127.0.0.1"}
+
+
+@pytest.mark.skipif(not FORKS, reason="agents are forked on Linux alone")
+def test_forked_agents_share_no_input_and_end_with_their_nursery(tmp_path, start):
+    run = start("run", write(tmp_path / "s.yaml", small(duration="forever")), "--out", "out")
+    wait_until(tmp_path / "out", 1)
+    nursery = next(child for child in run.children() if child.cmdline()[-1].startswith("nursery"))
+    inputs = [Path(f"/proc/{child.pid}/fd/0").readlink() for child in (nursery, *nursery.children())]
+    assert len(set(inputs)) == len(inputs) > 2 and not list(Path(run.broker().cwd()).glob("*.job"))
+    nursery.kill()
+    assert run.finish() == 3 and "was killed by signal 9" in run.output
+    wait_for(lambda: not run.children(), "the agents to end", seconds=20)
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

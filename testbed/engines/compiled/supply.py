@@ -18,7 +18,7 @@ from ..child_processes import ChildProcesses, module_command
 from .stand_ins import OUTSIDE, STAND_INS
 
 SETTING = "GRIDFLOCK_COMPILE"
-WORTH_LOOKING, WORTH_COMPILING = 1.5, 8.0  # seconds that must be left to save, for a look in the cache and to compile
+WORTH_LOOKING, WORTH_COMPILING = 1.5, 4.0  # seconds that must be left to save, for a look in the cache and to compile
 LONG_TICK = 0.2  # seconds. So large a grid takes longer to survey again than the compiler takes.
 COMPILE_SECONDS = 600.0  # its deadline
 
@@ -51,7 +51,8 @@ class Supply:
         simulation, scenario = self._simulation, self._simulation.scenario
         seconds = math.inf if simulation.last_tick is None else (simulation.last_tick - simulation.tick) * pace
         kind = type(root), scenario.controller.law, scenario.grid.is_site
-        if not (self.always or seconds > WORTH_LOOKING or kind in self._programs) or not machine_code.is_available():
+        least = WORTH_LOOKING if self._waits or machine_code.has_cache() else WORTH_COMPILING
+        if not (self.always or seconds > least or kind in self._programs) or not machine_code.is_available():
             self.is_over = True
             return None
         program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS, OUTSIDE))

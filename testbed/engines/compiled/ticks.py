@@ -47,10 +47,10 @@ class CompiledTicks:
     def _try(self, ticks: float) -> None:
         if machine := self._supply.machine(self._tick, self._pace):
             done = self._stretch(machine, ticks)
-            paid = done >= HANDOVER_TICKS or self._supply.always
-            self._patience = 0 if paid else 2 * self._patience + HANDOVER_TICKS // 4
-            # What made the code give up often has a sequel in the next tick.
-            self._next_try = self._simulation.tick + self._patience + 2 * (done < ticks)
+            if not self._supply.always:
+                self._patience = 0 if done >= HANDOVER_TICKS else 2 * self._patience + HANDOVER_TICKS // 4
+                # What made the code give up often has a sequel in the next tick.
+                self._next_try = self._simulation.tick + self._patience + 2 * (done < ticks)
             self.count += done
 
     def _stretch(self, machine: Machine, ticks: float) -> int:
