@@ -5,6 +5,7 @@ Standard input has one order a line, `start NAME LABEL` or `kill NAME`. In the r
 the fork's standard input and `NAME.log` its standard error, and `NAME.status` appears when it has ended.
 """
 
+import ctypes
 import gc
 import os
 import select
@@ -14,6 +15,7 @@ from importlib import import_module
 from pathlib import Path
 
 _LOADED_LATE = ("uvloop", "encodings.idna", "concurrent.futures.thread")
+_SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 _ARGUMENTS_END = 46  # its place in /proc/self/stat, after the program's name
 
 
@@ -53,7 +55,7 @@ def serve(folder: Path, room: int) -> bool:
 
 
 def _fork(folder: Path, name: str, forks: dict[str, int]) -> bool:
-    job, log = folder / f"{name}.job", folder / f"{name}.log"
+    job, log, nursery = folder / f"{name}.job", folder / f"{name}.log", os.getpid()
     try:
         pid = os.fork()
     except OSError as error:
@@ -63,6 +65,9 @@ def _fork(folder: Path, name: str, forks: dict[str, int]) -> bool:
     if pid:
         forks[name] = pid
         return False
+    ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
+    if os.getppid() != nursery:
+        os._exit(1)
     with job.open("rb") as given, log.open("wb") as errors:
         os.dup2(given.fileno(), 0)
         os.dup2(errors.fileno(), 2)

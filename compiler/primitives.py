@@ -73,11 +73,6 @@ def floats(code: Code, length: Value) -> Value:
 
 
 @primitive
-def integers(code: Code, length: Value) -> Value:
-    return memory.sized(code, code.world.arrays[INT], memory.as_int(code, length))
-
-
-@primitive
 def header(code: Code, items: Value, offset: Value) -> Value:
     return integer(memory.word(code, items.reg, offset.const))
 

@@ -250,8 +250,23 @@ class Translation:
         return together([self._value(part) for part in (node.lower, node.upper, node.step)], slice)
 
     def _on_BinOp(self, node: ast.BinOp) -> Value:
-        left, right = self._value(node.left), self._value(node.right)
-        return self._at(node).binary(type(node.op), left, right)
+        formula, operands = self._formula(node)
+        return self._code.elementwise(formula, *operands) if len(operands) > 1 else operands[0]
+
+    def _formula(self, node: ast.expr, whole: bool = False) -> tuple[Callable[..., Value], list[Value]]:
+        """Arithmetic on arrays is put off, so that a whole expression is one loop. Anything else is its one operand."""
+        code = self._code
+        if whole or not isinstance(node, ast.BinOp):
+            return lambda value: value, [code.present(self._value(node))]
+        calls = any(isinstance(part, ast.Call) for part in ast.walk(node.right))  # which may change what is on the left
+        (left, first), (right, second) = self._formula(node.left, calls), self._formula(node.right)
+        if all(kind_of(value.type) != "array" for value in first + second):
+            return left, [self._at(node).binary(type(node.op), first[0], second[0])]
+
+        def both(*items: Value) -> Value:
+            return arithmetic.binary(code, type(node.op), left(*items[: len(first)]), right(*items[len(first) :]))
+
+        return both, first + second
 
     def _on_UnaryOp(self, node: ast.UnaryOp) -> Value:
         code = self._code

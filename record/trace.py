@@ -62,11 +62,12 @@ class TraceWriter:
         plants, agents = np.hsplit(samples[:, 1:], [(self._columns - states) * nodes])
         table = np.dstack((plants.reshape(count, -1, nodes).swapaxes(1, 2), agents.reshape(count, nodes, states)))
         # It finds the shortest digits that read back the same, as `repr` does, and several times as fast.
-        text = to_json(table.reshape(count * nodes, -1).tolist())
+        text = to_json(table.reshape(count * nodes, -1).tolist())[2:-2]
+        text = text.replace(b"NaN", b"") if np.isnan(samples).any() else text
         times = [time_of(int(tick), self._tick) for tick in samples[:, 0]]
         starts = [time + node for time in (b"%r," % time for time in times) for node in self._nodes]
         self.time = times[-1]
-        self._write(b"\n".join(map(bytes.__add__, starts, text[2:-2].replace(b"NaN", b"").split(b"],["))) + b"\n")
+        self._write((b"%b" + text.replace(b"],[", b"\n%b") + b"\n") % tuple(starts))
 
     def _write(self, data: bytes) -> None:
         with writing(self._folder, f" at t = {self.time:g} s"):

@@ -89,8 +89,9 @@ class Monitor:
         if not self._first or not len(rows := self.tape.take()):
             return
         some = Ticks(rows, self._first, self._groups)
-        tables = [np.nan_to_num(measure.sign * measure.table(some), nan=1e300) for measure in self._measures]
-        values, columns = (np.array([way(table, axis=1) for table in tables]) for way in (np.max, np.argmax))
+        tables = [_finite(measure.sign * measure.table(some)) for measure in self._measures]
+        columns = np.array([table.argmax(axis=1) for table in tables])
+        values = np.array([table[np.arange(len(rows)), at] for table, at in zip(tables, columns, strict=True)])
         block = _Block(self._next, values, columns)
         self._next += len(rows)
         self._flags.take(some, zip(self._measures, tables, strict=True))
@@ -227,6 +228,11 @@ class Monitor:
             note("overload_time", expect.overload_time, usual.overload_time, "s")
             note("reconnection", expect.reconnection, True, "")
         return found
+
+
+def _finite(table: Floats) -> Floats:
+    """What is not a number is as bad as can be."""
+    return table if np.isfinite(table).all() else np.nan_to_num(table, nan=1e300)
 
 
 def _plain_check(name: str, held: bool, value: float | None, limit: float | None, unit: str, reached: bool) -> Check:

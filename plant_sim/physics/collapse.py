@@ -39,11 +39,11 @@ class CollapseWatch:
         if min(listed) < VOLTAGE_RANGE[0] or max(listed) > VOLTAGE_RANGE[1]:
             bus = int(np.abs(voltage - 1).argmax())
             raise self._collapse(bus, f"the voltage ran away to {voltage[bus]:.3g} per unit", conditions, state, growth)
-        if rate.dot(rate) > self._omega_limit**2:
+        limit = self._omega_limit
+        if rate.dot(rate) > limit**2 and np.abs(rate[::2][self._forming]).max() > limit:  # the first test is quicker
             bus = int(self._forming[np.abs(rate[2 * self._forming]).argmax()])
-            if abs(rate[2 * bus]) > self._omega_limit:
-                hertz = self._grid.frequency + rate[2 * bus] / math.tau
-                raise self._collapse(bus, f"the frequency ran away to {hertz:.3g} Hz", conditions, state, growth)
+            hertz = self._grid.frequency + rate[2 * bus] / math.tau
+            raise self._collapse(bus, f"the frequency ran away to {hertz:.3g} Hz", conditions, state, growth)
 
     def unsolved(self, bus: int, conditions: Conditions, state: Floats, growth: Growth | None) -> Collapse:
         reason = "the voltage collapsed: the network cannot carry the demand"

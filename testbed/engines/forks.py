@@ -25,7 +25,7 @@ class Fork:
         os.write(self._nursery.stdin.fileno(), f"{order} {self._status.stem} {label}\n".encode())
 
     def poll(self) -> int | None:
-        """Without its nursery it counts as ended, and the tether sees to that."""
+        """It ends with its nursery."""
         if self.returncode is None:
             self.returncode = self._nursery.poll()
             with suppress(OSError):

@@ -1,6 +1,7 @@
 """The local engine's compiled ticks, against its interpreted ones."""
 
 import json
+import math
 import signal
 from copy import deepcopy
 
@@ -11,6 +12,7 @@ from gridflock import InputError
 from gridflock.agents.laws.robust import Robust
 from gridflock.compiler import machine_code
 from gridflock.importers.synthetic_feeder import synthetic_feeder
+from gridflock.plant_sim.physics import collapse
 from gridflock.testbed.engines.compiled import supply
 from support import NO_CHECKS, SMALL_GRID, farm, is_alive, paper12, simulate, wait_for, write
 
@@ -63,6 +65,17 @@ def test_compiled_ticks_give_the_same_bytes(name, tmp_path, monkeypatch):
         assert share > 0.7 if way == "always" else share == 0
         found[way] = (run.folder / "trace.csv").read_bytes(), run.summary | {"ticks_per_second": None}
     assert found["always"] == found["never"]
+
+
+@pytest.mark.slow
+def test_a_deviation_that_is_large_only_in_its_sum_over_the_nodes_stays_compiled(tmp_path, monkeypatch):
+    monkeypatch.setenv(supply.SETTING, "always")
+    peak = simulate(tmp_path / "first", FEEDER).summary["peak_frequency"]
+    monkeypatch.setattr(collapse, "FREQUENCY_RANGE", 1.1 * peak / (math.tau * 50))
+    summary = simulate(tmp_path / "near", FEEDER).summary
+    assert summary["outcome"] == "finished" and summary["compiled_ticks"] > 0.9 * summary["ticks"]
+    monkeypatch.setattr(collapse, "FREQUENCY_RANGE", 0.9 * peak / (math.tau * 50))
+    assert "the frequency ran away" in simulate(tmp_path / "beyond", FEEDER).summary["reason"]
 
 
 def test_a_short_run_does_not_look_for_compiled_code(tmp_path, monkeypatch):

@@ -30,6 +30,7 @@ def test_forked_agents_share_no_input_and_end_with_their_nursery(tmp_path, start
     nursery = next(child for child in run.children() if child.cmdline()[-1].startswith("nursery"))
     inputs = [Path(f"/proc/{child.pid}/fd/0").readlink() for child in (nursery, *nursery.children())]
     assert len(set(inputs)) == len(inputs) > 2 and not list(Path(run.broker().cwd()).glob("*.job"))
+    nursery.children()[0].suspend()  # it will not hear the plant's order to stop
     nursery.kill()
     assert run.finish() == 3 and "was killed by signal 9" in run.output
     wait_for(lambda: not run.children(), "the agents to end", seconds=20)

@@ -54,10 +54,15 @@ def _sparse_times(matrix: Sparse, vector: Any) -> Any:
 def _dense_times(matrix: Dense, vector: Any) -> Any:
     count, values = size(vector), matrix.values
     product = floats(count)
-    for column in range(count):
-        factor = peek(vector, column)
+    for column in range(0, count - 3, 4):  # four at a time, since each sum waits for the store of the one before
+        a, b, c, d = peek(vector, column), peek(vector, column + 1), peek(vector, column + 2), peek(vector, column + 3)
         for row in range(count):
-            poke(product, row, peek(product, row) + peek(values, column * count + row) * factor)
+            at = column * count + row
+            total = peek(product, row) + peek(values, at) * a + peek(values, at + count) * b
+            poke(product, row, total + peek(values, at + 2 * count) * c + peek(values, at + 3 * count) * d)
+    for column in range(count - count % 4, count):
+        for row in range(count):
+            poke(product, row, peek(product, row) + peek(values, column * count + row) * peek(vector, column))
     return product
 
 
