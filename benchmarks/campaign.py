@@ -4,9 +4,9 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from time import monotonic
 
@@ -46,19 +46,25 @@ def main():
         print(yaml.safe_dump(schedules.random_schedule(arguments.show), sort_keys=False), end="")
         return 0
     seeds, counts, began = range(arguments.first, arguments.first + arguments.seeds), Counter(), monotonic()
-    with ExitStack() as cleanup:
+    left = set(seeds)
+    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         local = partial(ProcessPoolExecutor, arguments.jobs, get_context("spawn"), follow_parent)
         pool = on_cluster(arguments.dask, cleanup) if arguments.dask else local()
         cleanup.callback(pool.shutdown)
+        cleanup.callback(lambda: [child.kill() for child in active_children() if left])
         batches = [pool.submit(batch, seeds[k : k + BATCH]) for k in range(0, len(seeds), BATCH)]
         cleanup.callback(lambda: [each.cancel() for each in batches])
-        cleanup.callback(partial(tell, counts, began))
         for done in as_completed(batches, BATCH_SECONDS * len(batches)):
             for seed, faults in done.result().items():
                 grid = schedules.GRIDS[seed % len(schedules.GRIDS)]
                 counts[grid, bool(faults)] += 1
+                left.remove(seed)
                 if faults:
                     print(f"seed {seed}, {grid}: {'; '.join(faults)}", flush=True)
+    tell(counts, began)
+    if left:
+        print(f"Stopped. To go on: --first {min(left)} --seeds {seeds.stop - min(left)}")
+        return 130
     return int(any(failed for _, failed in counts))
 
 

@@ -128,12 +128,12 @@ def day(rounds: int) -> None:
 
 
 def plugin(rounds: int) -> None:
-    """Ten minutes of a plug-in that is `robust` under another name, with and without the plant's step compiled."""
+    """Half an hour of a plug-in that is `robust` under another name, with and without the plant's step compiled."""
     with TemporaryDirectory() as folder:
         (file := Path(folder, "law.py")).write_text(PLUG_IN)
         for grid in ("paper12", "farm"):
-            scenario = paper12(600, controller={"law": f"{file}:Own"}) | {"grid": grid}
-            measure(scenario | {"duration": 10}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
+            scenario = paper12(1800, controller={"law": f"{file}:Own"}) | {"grid": grid}
+            measure(scenario | {"duration": 200}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
             gains = [measure(scenario, *LOCAL).rate / measure(scenario, *LOCAL, **NEVER).rate for _ in range(rounds)]
             show(f"{grid}: against the interpreted plant", median(gains), "times")
 
