@@ -124,6 +124,14 @@ class Connection:
             else:
                 self._loop.remove_writer(sock.fileno())
 
+    async def await_receipt(self, patience: float) -> None:
+        """Until the broker has read all that was published."""
+        if client := self._client:
+            receipt, deadline = client.ask_receipt(), self._loop.time() + patience
+            self.flush()
+            while self._client is client and self.up and client.pongs < receipt and self._loop.time() < deadline:
+                await asyncio.sleep(0.01)
+
     def close(self) -> None:
         if self._keeper:
             self._keeper.cancel()

@@ -23,6 +23,7 @@ from .operators import Operators
 
 PROBE_SECONDS = 0.1
 REPEAT_SECONDS = 0.5
+LEAVE_SECONDS = 5.0
 NAGLE_SECONDS = 0.035  # a delayed acknowledgement takes 40 ms
 
 
@@ -92,6 +93,7 @@ class PlantProcess:
                 self._order_all("stop")
                 self._connection.flush()
                 await asyncio.sleep(0.05)
+            await self._connection.await_receipt(LEAVE_SECONDS)  # an overloaded one is seconds behind
         self._connection.close()
 
     async def _gather(self) -> None:

@@ -1,11 +1,13 @@
 """The launcher's end of `agents/nursery.py`."""
 
 import os
+import selectors
 import subprocess
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic, sleep
 
+ORDER_SECONDS = 30
 LABEL = "nursery".ljust(80)  # a fork writes its own over it
 
 
@@ -18,6 +20,10 @@ class Fork:
         """Raises OSError if the nursery takes no more orders."""
         self._nursery, self._status = nursery, job.with_suffix(".status")
         self.returncode: int | None = None
+        assert nursery.stdin
+        with selectors.DefaultSelector() as room:  # a thousand orders come faster than their forks
+            room.register(nursery.stdin, selectors.EVENT_WRITE)
+            room.select(ORDER_SECONDS)
         self._order("start", label)
 
     def _order(self, order: str, label: str = "") -> None:
