@@ -53,7 +53,7 @@ def main():
         cleanup.callback(pool.shutdown)
         cleanup.callback(lambda: [child.kill() for child in active_children() if left])
         batches = [pool.submit(batch, seeds[k : k + BATCH]) for k in range(0, len(seeds), BATCH)]
-        cleanup.callback(lambda: [each.cancel() for each in batches])
+        cleanup.callback(lambda: [each.cancel() for each in batches if arguments.dask])
         for done in as_completed(batches, BATCH_SECONDS * len(batches)):
             for seed, faults in done.result().items():
                 grid = schedules.GRIDS[seed % len(schedules.GRIDS)]
