@@ -57,8 +57,8 @@ def placed(fields: Mapping[str, Type], first: int) -> list[tuple[str, Type, slic
 
 
 def _offset(fields: Mapping[str, Type], name: str) -> int:
-    names = list(fields)
-    return sum(len(fields[other].slots) for other in names[: names.index(name)])
+    starts: dict[str, int] = {other: words.start for other, _, words in placed(fields, 0)}
+    return starts[name]
 
 
 def _place(code: Code, address: str, offset: int | str) -> str:
