@@ -27,10 +27,10 @@ SUMMED = ("trust", "omega_ref", "ref_tick", "tied", "share")
 
 
 class _Link:
-    def __init__(self, assumed: Message) -> None:
+    def __init__(self, assumed: Message, places: int) -> None:
         self.used = assumed  # what the law is shown
         self.answered: Message | None = None  # the newest message that was not found false
-        self.said: dict[int, complex] = {}  # by tick, oldest first
+        self.said = [0j] * places  # a ring, as long as a round trip
         self.seen = UNHEARD  # the tick of the newest message
         self.ack = self.ack_since = UNHEARD  # its ack, and the tick of the first with that
         self.late = 0  # answers in a row that took more than a round trip
@@ -53,7 +53,7 @@ class Guard(ABC):
         self._round_trip = ticks(ROUND_TRIP_SECONDS + QUIET_SPELLS * law.longest_quiet, law.tick)
         self._probation = ticks(PROBATION_SECONDS, law.tick)
         self._links: dict[str, _Link] = {}
-        self._now = UNHEARD
+        self._first = self._now = UNHEARD  # ticks
 
     @abstractmethod
     def _said(self, message: Message) -> complex:
@@ -79,20 +79,24 @@ class Guard(ABC):
     def screen(self, tick: int, inbox: Inbox) -> Inbox:
         """Call it once a tick."""
         if not self._links:
-            self._links = {name: _Link({**self._law.assume(name), "tick": tick - 1}) for name in inbox}
+            self._first, places = tick, self._round_trip + 1
+            self._links = {name: _Link({**self._law.assume(name), "tick": tick - 1}, places) for name in inbox}
         self._now, links = tick, self._links
         for name, heard in inbox.items():
             link = links[name]
-            while link.said and (oldest := next(iter(link.said))) < tick - self._round_trip:
-                del link.said[oldest]
             if heard["tick"] != link.seen and "epoch" in heard:  # what the law only assumes has no epoch
                 self._judge(link, heard)
         self._law.distrusted = [name for name, link in links.items() if link.doubted_until is not None]
         return {name: link.used for name, link in links.items()}
 
+    def _recall(self, link: _Link, tick: float) -> complex | None:
+        """What this life said at that tick, if it was within a round trip."""
+        is_kept = max(self._first, self._now - self._round_trip) <= tick < self._now
+        return link.said[int(tick) % len(link.said)] if is_kept else None
+
     def _judge(self, link: _Link, heard: Message) -> None:
         tick, ack = heard["tick"], heard["ack"]
-        link.seen, said = tick, link.said.get(ack)
+        link.seen, said = tick, self._recall(link, ack)
         old = ack != UNHEARD and ack < self._now - self._round_trip
         if ack != link.ack:
             link.ack, link.ack_since, link.late = ack, tick, link.late + 1 if old else 0
@@ -127,7 +131,7 @@ class Guard(ABC):
         if any(field in message for field in SUMMED):
             message["sum"] = _sum(message)
         if link and self._now != UNHEARD:
-            link.said[self._now] = self._said(message)
+            link.said[int(self._now) % len(link.said)] = self._said(message)
         return message
 
 
