@@ -10,6 +10,7 @@ plus its shape. After that:
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import TypeVar
 
 from .code import NOTHING, Code, Condition, Unreachable, Value, llvm, zero
 from .lattice import (
@@ -36,6 +37,7 @@ LIST_SLOTS = "irii"
 MOST_KEYS = 63
 FLOATS, INTEGERS = "!tbaa !3", "!tbaa !5"  # tells LLVM that a float is never stored where an integer is read
 _ALIASING = {"d": FLOATS, "i": INTEGERS, "r": INTEGERS}
+Key = TypeVar("Key", str, int)
 
 
 def record_fields(record: Container) -> dict[str, Type]:
@@ -51,8 +53,8 @@ def record_slots(record: Container) -> str:
     return "i" + slots_of(record_fields(record))
 
 
-def placed(fields: Mapping[str, Type], first: int) -> list[tuple[str, Type, slice]]:
-    """Each field with its words, where they begin at `first`."""
+def placed(fields: Mapping[Key, Type], first: int) -> list[tuple[Key, Type, slice]]:
+    """Each field, or each item of a tuple, with its words, where they begin at `first`."""
     return [(name, kind, slice(first, first := first + len(kind.slots))) for name, kind in fields.items()]
 
 

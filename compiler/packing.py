@@ -5,7 +5,7 @@ tick goes through in turn side by side, apart from what it seldom reads.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,9 +87,9 @@ class Packer:
             self._write_some(kind.inner, values, rows[:, 1:], given := [value is not None for value in values])
             rows[:, 0] = given
         elif isinstance(kind, Tuple):
-            ends = accumulate(len(item.slots) for item in kind.items)
-            for item, column, end in zip(kind.items, parts_of(values), ends, strict=True):
-                self._write(item, column, rows[:, end - len(item.slots) : end])
+            columns = parts_of(values)
+            for k, item, words in placed(dict(enumerate(kind.items)), 0):
+                self._write(item, columns[k], rows[:, words])
         elif kind is NUMBER:
             rows.view(np.float64)[:, 0], rows[:, 1] = values, [not isinstance(value, float) for value in values]
         elif kind is COMPLEX:

@@ -103,11 +103,7 @@ class Unpacker:
             present = iter(self._read(kind.inner, rows[given, 1:]))
             return [next(present) if there else None for there in given.tolist()]
         if isinstance(kind, Tuple):
-            ends = accumulate(len(item.slots) for item in kind.items)
-            columns = [
-                self._read(item, rows[:, end - len(item.slots) : end])
-                for item, end in zip(kind.items, ends, strict=True)
-            ]
+            columns = [self._read(item, rows[:, words]) for _, item, words in placed(dict(enumerate(kind.items)), 0)]
             tuples = list(zip(*columns, strict=True)) or [()] * len(rows)
             if kind.kind is slice:
                 return [slice(*items) for items in tuples]
@@ -118,7 +114,7 @@ class Unpacker:
         if not kind.slots:
             return [kind.thing if isinstance(kind, Static) else None] * len(rows)
         if kind is COMPLEX:
-            return list(map(complex, *rows.view(np.float64).T.tolist()))
+            return list(rows.view(np.complex128)[:, 0].tolist())
         first: list[Any] = rows[:, 0].view(np.float64 if kind is NUMBER else _NUMBERS.get(kind, np.int64)).tolist()
         if kind is NUMBER:
             return [int(value) if whole else value for value, whole in zip(first, rows[:, 1].tolist(), strict=True)]
