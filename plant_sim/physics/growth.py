@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
 from .integrator import Model, amplification
+from .matrices import scaled_rows
 from .network import Floats, Phasors
 
 SLOWEST = 0.01  # 1/s; below it, a mode cannot be told from the neutral ones
@@ -52,15 +53,23 @@ def _linearised(model: Model, state: Floats, constant: Floats) -> tuple[Floats, 
     busbars = slice(1, 2 * len(model.instant), 2)
     voltage, q = state[busbars], (model.equations.power(state) + constant)[busbars]
     own = machines.inverter + machines.generator * (machines.excitation_gain * voltage - q / voltage)
-    forces = sparse.diags(vector(1.0, ~machines.inverter, 1.0)) @ model.equations.jacobian(state)
-    forces = sparse.csr_array(forces + sparse.diags(vector(0.0, own)))
-    heavy = np.flatnonzero(machines.inertia)
-    pick = sparse.csr_array((np.ones(len(heavy)), (np.arange(len(heavy)), 2 * heavy)), (len(heavy), size))
-    others = sparse.diags(vector(machines.inertia == 0, 1.0, 1.0))
-    matrix = sparse.bmat([[-others @ forces, pick.T], [-pick @ forces, sparse.diags(-machines.damping[heavy])]])
+    forces = scaled_rows(model.equations.jacobian(state), vector(1.0, ~machines.inverter, 1.0)).tocoo()
+    heavy, places = np.flatnonzero(machines.inertia), np.arange(size)
+    speeds, acts_on = size + np.arange(len(heavy)), places.copy()
+    acts_on[2 * heavy] = speeds  # a heavy node's power moves its ω, and that its angle
+    rows, columns, values = map(
+        np.concatenate,
+        zip(
+            (acts_on[forces.row], forces.col, -forces.data),
+            (places, places, -vector(0.0, own)),
+            (2 * heavy, speeds, np.ones(len(heavy))),
+            (speeds, speeds, -machines.damping[heavy]),
+            strict=True,
+        ),
+    )
     angles = np.where(machines.inertia > 0, 1.0, machines.damping * ~model.instant)
     lags = vector(angles, machines.excitation_gain * machines.tau_u * voltage, model.moving)
-    return np.r_[lags, machines.inertia[heavy]], sparse.csr_array(matrix)
+    return np.r_[lags, machines.inertia[heavy]], sparse.csr_array((values, (rows, columns)), (size + len(heavy),) * 2)
 
 
 Modes = tuple[Phasors, Callable[[int], Phasors]]  # eigenvalues, and the shape of each

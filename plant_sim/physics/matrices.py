@@ -11,11 +11,19 @@ from scipy import sparse
 from ..plant import Floats
 
 
+def scaled_rows(matrix: Any, factors: Floats) -> Any:
+    """In place, for a CSR matrix. A product with a diagonal one costs a small grid more than the rest of its work."""
+    matrix.data *= factors.repeat(np.diff(matrix.indptr))
+    return matrix
+
+
 class Sparse:
-    """A complex matrix, for vectors that have each entry's real and imaginary part side by side."""
+    """A complex CSR matrix, for vectors that have each entry's real and imaginary part side by side."""
 
     def __init__(self, matrix: Any) -> None:
-        real = sparse.kron(matrix.real, np.eye(2), "csr") + sparse.kron(matrix.imag, [[0, -1], [1, 0]], "csr")
+        g, b, (height, width) = matrix.data.real, matrix.data.imag, matrix.shape
+        blocks = np.column_stack((g, -b, b, g)).reshape(-1, 2, 2)
+        real = sparse.bsr_array((blocks, matrix.indices, matrix.indptr), (2 * height, 2 * width)).tocsr()
         real.eliminate_zeros()
         real.sort_indices()
         entries = real.tocoo()

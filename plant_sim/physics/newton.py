@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...core.compiling import interpreted
-from .matrices import Dense
+from .matrices import Dense, scaled_rows
 from .network import Floats
 
 TOLERANCE = 1e-8  # on the last correction, in rad and p.u.; the error that remains is far smaller
@@ -96,7 +96,7 @@ class Newton:
             )
 
     def _factorise(self, state: Floats, linear: Floats) -> Dense | _Factors:
-        matrix = sparse.diags(self._weight) @ self._network.jacobian(state) + sparse.diags(
-            2 * self._square * state + linear
-        )
-        return Dense(np.linalg.inv(matrix.toarray())) if self._network.size <= DENSE_UP_TO else _Factors(matrix)
+        matrix, diagonal = scaled_rows(self._network.jacobian(state), self._weight), 2 * self._square * state + linear
+        if self._network.size <= DENSE_UP_TO:
+            return Dense(np.linalg.inv(matrix.toarray() + np.diag(diagonal)))
+        return _Factors(matrix + sparse.diags(diagonal))
