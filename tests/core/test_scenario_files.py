@@ -84,6 +84,12 @@ def test_files_as_windows_saves_them_mean_the_same(tmp_path, encoding):
     )
 
 
+def test_a_stray_nul_does_not_make_a_file_utf_16(tmp_path):
+    (tmp_path / "s.yaml").write_bytes(b"grid: paper12\0\nduration: 1\n\n")
+    with pytest.raises(InputError, match="not a text file"):
+        load_scenario("s.yaml")
+
+
 def test_overrides_reach_any_key_and_their_errors_name_the_flag():
     scenario = load_scenario("demo", {"controller": "paper", "events.0.load.p": 0.2, "grid.nodes.0.p_max": 0.5})
     assert (scenario.tick, scenario.events[0].load.p, scenario.grid.nodes[0].p_max) == (0.01, 0.2, 0.5)
