@@ -23,6 +23,7 @@ class Span:
     end: int  # the first tick without it
     event: Event
     steady: int = 0  # the tick at which a ramp or a profile has run its course
+    planned: bool = False  # as its `Effect` says
 
     def covers(self, tick: int) -> bool:
         return self.start <= tick < self.end
@@ -38,13 +39,16 @@ class Schedule:
         self._trace_names: dict[int, str] = {}
         self.traces: dict[str, Trace] = {}  # by the names that timetables give them
         self._steady = self._timetable(scenario.network, [])
+        self.has_silence = faults_at(self._steady, 0).silent  # the faults of some link ever let nothing through
         for event in scenario.events:
             self.add(event)
 
     def add(self, event: Event) -> None:
         start = ticks(event.at, self._scenario.tick)
         end = NEVER if event.until is None else max(start + 1, ticks(event.until, self._scenario.tick))
-        span = Span(start, end, event, min(end, start + ticks(event.moves_for, self._scenario.tick)))
+        steady = min(end, start + ticks(event.moves_for, self._scenario.tick))
+        span = Span(start, end, event, steady, event.effect.planned)
+        self.has_silence |= bool(event.link and self._overlay([(start, event.link)]).silent)
         self.all.append(span)
         self.spans[event.kind].append(span)
         self.edges[start].append(span)

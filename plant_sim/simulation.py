@@ -77,6 +77,13 @@ class Simulation:
     def is_sample(self, tick: int) -> bool:
         return tick % self._sample_ticks == 0 or tick == self.last_tick
 
+    def acts_at(self, tick: int) -> bool:
+        """Whether an event then needs the plant. A planned one does only where it might part agents, or join them."""
+        if tick not in self.schedule.edges:
+            return False
+        may_regroup = self.schedule.has_silence or bool(self.suspects.now)
+        return may_regroup or not all(span.planned for span in self.schedule.edges[tick])
+
     def add_event(self, event: Event) -> None:
         """Add an event that starts after the present tick. Raises Problem."""
         self.setup.check(event)
@@ -112,7 +119,7 @@ class Simulation:
 
     def begin(self) -> list[Seat]:
         """Apply this tick's events, and return the seats whose agents must die now."""
-        if self.tick in self.schedule.edges:
+        if self.acts_at(self.tick):
             return self._take_edges()
         if conditions := self._grid_events.advance(self.tick, []):
             self.plant.impose(conditions, sudden=False)
@@ -135,7 +142,7 @@ class Simulation:
 
     def vacancies(self) -> list[int]:
         """The nodes whose crash is over, and which have no agent yet."""
-        if self.tick not in self.schedule.edges and not self.down:
+        if not self.acts_at(self.tick) and not self.down:
             return []
         seats = enumerate(self.roster.seats)
         return [node for node, seat in seats if seat.until is not None and seat.name not in self.down]

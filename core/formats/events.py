@@ -279,6 +279,7 @@ class Effect:
     fault: bool = False  # `inject heal` ends it, and charts shade it
     on_grid: bool = False  # the plant applies it
     on_links: bool = False  # it can change what the links do to messages
+    planned: bool = False  # those whom it touches have its times from the start, and keep to them on their own
     check: Callable[[Any, Setting], None] | None = None  # raises Problem
     opens: Callable[[Any, Grid], list[int]] | None = None  # the lines that it opens
     moves_for: Callable[[Any], float] | None = None  # for how long after its start it goes on changing
@@ -302,14 +303,14 @@ class Event(Model):
     island: Annotated[Nodes | None, Effect(fault=True, on_grid=True, on_links=True, opens=_boundary)] = None
     outage: Annotated[Outage | None, Effect(fault=True, on_grid=True, check=_check_outage)] = None
     utility: Annotated[SupplyChange | None, Effect(on_grid=True, check=_check_supply)] = None
-    link: Annotated[LinkFault | None, Effect(fault=True, on_links=True, check=_check_link)] = None
+    link: Annotated[LinkFault | None, Effect(fault=True, on_links=True, planned=True, check=_check_link)] = None
     partition: Annotated[
         Annotated[list[Nodes], Field(min_length=1)] | None, Effect(fault=True, on_links=True, check=_check_partition)
     ] = None
     crash: Annotated[NodeId | None, Effect(fault=True, check=_check_crash)] = None
-    lie: Annotated[Lie | None, Effect(fault=True, check=_check_lie)] = None
-    measurement: Annotated[MeasurementFault | None, Effect(fault=True)] = None
-    setpoint: Annotated[SetpointFault | None, Effect(fault=True)] = None
+    lie: Annotated[Lie | None, Effect(fault=True, planned=True, check=_check_lie)] = None
+    measurement: Annotated[MeasurementFault | None, Effect(fault=True, planned=True)] = None
+    setpoint: Annotated[SetpointFault | None, Effect(fault=True, planned=True)] = None
 
     @model_validator(mode="after")
     def _one_thing(self) -> Self:

@@ -77,7 +77,7 @@ class LocalEngine:
     def exchange(self) -> None:
         """One tick's messages."""
         simulation, agents = self.simulation, self.agents
-        if simulation.tick in simulation.schedule.edges or simulation.roster.has_news:
+        if simulation.acts_at(simulation.tick) or simulation.roster.has_news:
             self._reseat()
         measurements, posted, accept = simulation.measurements(), [], simulation.accept
         for node, agent in agents.items():

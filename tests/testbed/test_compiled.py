@@ -13,6 +13,7 @@ from gridflock.agents.laws.robust import Robust
 from gridflock.compiler import machine_code
 from gridflock.importers.synthetic_feeder import synthetic_feeder
 from gridflock.plant_sim.physics import collapse
+from gridflock.plant_sim.simulation import Simulation
 from gridflock.testbed.engines.compiled import supply
 from support import NO_CHECKS, SMALL_GRID, farm, is_alive, paper12, simulate, wait_for, write
 
@@ -76,6 +77,36 @@ def test_a_deviation_that_is_large_only_in_its_sum_over_the_nodes_stays_compiled
     assert summary["outcome"] == "finished" and summary["compiled_ticks"] > 0.9 * summary["ticks"]
     monkeypatch.setattr(collapse, "FREQUENCY_RANGE", 0.9 * peak / (math.tau * 50))
     assert "the frequency ran away" in simulate(tmp_path / "beyond", FEEDER).summary["reason"]
+
+
+PLANNED = [
+    {"at": 1, "until": 3, "link": {"drop": 0.5}},
+    {"at": 2, "until": 4, "measurement": {"delay": 0.1}},
+    {"at": 2.5, "until": 5, "setpoint": {"drop": 0.5}},
+    {"at": 3.5, "until": 6, "lie": {"node": 8, "field": "lambda", "add": 0.1}},
+]
+# Node 8 is cut off but for a few seconds, or is cut off by those to whom it lies.
+MUTED = [{"at": 0, "link": {"from": 8, "drop": 1}}, {"at": 3, "until": 9, "link": {"from": 8, "drop": 0.5}}]
+DOUBTED = [{"at": 1, "until": 7, "lie": {"node": 8, "field": "lambda", "add": 0.1}}]
+
+
+@pytest.mark.parametrize(("events", "guard"), [(PLANNED, False), (MUTED, False), (DOUBTED, True)])
+def test_the_plant_may_pass_over_the_events_that_it_does(events, guard, tmp_path, monkeypatch):
+    windows = [{"from": start, "to": start + 1, "price": 1e-3} for start in range(10)]
+    load = {"at": 0, "load": {"node": 8, "p": 0.2}}
+    scenario = paper12(load, *events, duration=10, controller={"guard": guard}, expect={"during": windows})
+    usual = simulate(tmp_path / "usual", scenario)
+    monkeypatch.setattr(Simulation, "acts_at", lambda self, tick: tick in self.schedule.edges)
+    every = simulate(tmp_path / "every", scenario)
+    assert usual.summary["checks"] == every.summary["checks"] and usual.summary["links"] == every.summary["links"]
+    assert (usual.folder / "trace.csv").read_bytes() == (every.folder / "trace.csv").read_bytes()
+
+
+@pytest.mark.slow
+def test_faults_that_keep_to_a_timetable_need_no_interpreter(tmp_path, monkeypatch):
+    monkeypatch.setenv(supply.SETTING, "always")
+    summary = simulate(tmp_path / "out", paper12(*PLANNED, duration=8)).summary
+    assert summary["ticks"] - summary["compiled_ticks"] < 2 * len(PLANNED)
 
 
 def test_a_short_run_does_not_look_for_compiled_code(tmp_path, monkeypatch):

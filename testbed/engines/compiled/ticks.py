@@ -34,7 +34,7 @@ class CompiledTicks:
         self._pace = min(self._pace, perf_counter() - self._seen_at)
         if simulation.tick >= self._next_try and self._supply.is_ready:
             last = math.inf if simulation.last_tick is None else simulation.last_tick
-            end = min([last, *(edge for edge in simulation.schedule.edges if edge >= simulation.tick)])
+            end = min([last, *(t for t in simulation.schedule.edges if t >= simulation.tick and simulation.acts_at(t))])
             if simulation.tick <= (listens := max(seat.speaks for seat in simulation.roster.seats)):
                 self._next_try = listens + 1  # a restarted agent makes its law anew at each tick until then
             elif end - simulation.tick < (1 if self._supply.always else HANDOVER_TICKS):
