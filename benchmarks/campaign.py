@@ -4,8 +4,7 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import ExitStack, suppress
-from functools import partial
+from contextlib import contextmanager, suppress
 from multiprocessing import active_children, get_context
 from pathlib import Path
 from time import monotonic
@@ -22,16 +21,33 @@ BATCH_SECONDS = 900  # times the batches: the deadline of the whole
 
 
 def batch(seeds):
-    return {seed: schedules.faults_of(seed, one_of_many=True) for seed in seeds}
+    return {seed: schedules.faults_of(seed) for seed in seeds}
 
 
-def on_cluster(address, cleanup):
+@contextmanager
+def on_cluster(address):
     """Its workers need this gridflock, and one thread each. They are sent the rest."""
     import cloudpickle
     from distributed import Client
 
     cloudpickle.register_pickle_by_value(schedules)
-    return cleanup.enter_context(Client(address, timeout=20)).get_executor(pure=False)
+    with Client(address, timeout=20) as client:
+        pool = client.get_executor(pure=False)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False)  # which cancels what is left
+
+
+@contextmanager
+def on_cores(jobs):
+    with ProcessPoolExecutor(jobs, get_context("spawn"), follow_parent) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for child in active_children():
+                child.kill()
+            raise
 
 
 def main():
@@ -47,13 +63,9 @@ def main():
         return 0
     seeds, counts, began = range(arguments.first, arguments.first + arguments.seeds), Counter(), monotonic()
     left = set(seeds)
-    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
-        local = partial(ProcessPoolExecutor, arguments.jobs, get_context("spawn"), follow_parent)
-        pool = on_cluster(arguments.dask, cleanup) if arguments.dask else local()
-        cleanup.callback(pool.shutdown)
-        cleanup.callback(lambda: [child.kill() for child in active_children() if left])
+    workers = on_cluster(arguments.dask) if arguments.dask else on_cores(arguments.jobs)
+    with suppress(KeyboardInterrupt), workers as pool:
         batches = [pool.submit(batch, seeds[k : k + BATCH]) for k in range(0, len(seeds), BATCH)]
-        cleanup.callback(lambda: [each.cancel() for each in batches if arguments.dask])
         for done in as_completed(batches, BATCH_SECONDS * len(batches)):
             for seed, faults in done.result().items():
                 grid = schedules.GRIDS[seed % len(schedules.GRIDS)]

@@ -1,17 +1,29 @@
 """Random schedules of faults under `robust`, and the judgement of each. It needs nothing else of `support`."""
 
+import json
 import random
 import tempfile
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from signal import SIGINT
 
 import numpy as np
 
 from gridflock import load_scenario, read_run
+from gridflock.core.timing import Timing
+from gridflock.core.units import ticks
+from gridflock.record.results import SUMMARY, Run
+from gridflock.testbed.engines.local import LocalEngine
+from gridflock.testbed.recorder import Recorder
 from gridflock.testbed.run import Options, execute
+from gridflock.testbed.setup.run_setup import prepare
 from gridflock.testbed.signals import Stop
+from gridflock.verdict.measures import Ticks
 
 FAULTS_END, DURATION = 60, 360
+HELD = 10  # seconds within all bounds, after which most runs end
+WHOLE_EVERY = 19  # seeds: these go on to the end regardless, which would show a relapse
 GRIDS = ("paper12", "farm", "paper12", "farm", "feeder33")
 PRICES = {"paper12": "0.34", "farm": "0.3 /kWh", "feeder33": "200"}  # usual ones
 # A unit's inertia may carry it past its limit for a moment, but not for this many samples of a second.
@@ -98,12 +110,56 @@ def broken_limits(run):
     return found
 
 
-def faults_of(seed, one_of_many=False):
-    """What went wrong under that seed's schedule, if anything."""
-    with tempfile.TemporaryDirectory() as folder:
-        options = Options("local", out=Path(folder), report=False, one_of_many=one_of_many)
-        run = read_run(execute(load_scenario(random_schedule(seed)), options, Stop()))
-        if run.summary["outcome"] != "finished":
-            return [run.summary["reason"]]
-        missed = [check for check in run.summary["checks"] if not check["passed"]]
-        return broken_limits(run) + [f"{check['name']} is {check['value']} at {check.get('node')}" for check in missed]
+class UntilRecovered(Recorder):
+    """Ends an endless run once it has been whole again for a while, or has had its time."""
+
+    def __init__(self, prepared, folder, simulation, stop):
+        super().__init__(prepared, folder, report=False)
+        scenario, self._simulation, self._stop = prepared.scenario, simulation, stop
+        self._held, self._longest = ticks(HELD, scenario.tick), ticks(DURATION - HELD, scenario.tick)
+        self._faults_end = simulation.schedule.last_change(self._longest)
+        self._monitor.tape = Ticks.tape(self._held, len(scenario.grid.nodes))
+
+    def catch_up(self, tick):
+        is_due, monitor = self._monitor.tape.is_full, self._monitor
+        super().catch_up(tick)
+        if is_due:
+            is_whole = monitor._tied is not False and not self._simulation.suspects.now
+            if tick >= self._longest or (is_whole and tick - max(monitor._unsettled, self._faults_end) >= self._held):
+                self._stop.signal = SIGINT
+
+
+@cache
+def _prepared(grid, **controller):
+    """No event of a schedule changes the start."""
+    return prepare(load_scenario({"grid": grid, "duration": DURATION, "controller": controller}))
+
+
+def run_until_recovered(schedule, folder):
+    scenario, stop = load_scenario(schedule | {"duration": "forever"}), Stop()
+    prepared = replace(_prepared(schedule["grid"], **schedule["controller"]), scenario=scenario)
+    engine = LocalEngine(prepared)
+    recorder = UntilRecovered(prepared, folder, engine.simulation, stop)
+    recorder.keep(engine, partial(engine.run, recorder, Timing(), stop, one_of_many=True))
+    return Run(folder, scenario, json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
+
+
+def run_whole(schedule, folder):
+    options = Options("local", out=folder, report=False, one_of_many=True)
+    return read_run(execute(load_scenario(schedule), options, Stop()))
+
+
+def faults_in(run):
+    if run.summary["outcome"] != "finished":
+        return [run.summary["reason"]]
+    missed = [check for check in run.summary["checks"] if not check["passed"]]
+    return broken_limits(run) + [f"{check['name']} is {check['value']} at {check.get('node')}" for check in missed]
+
+
+def faults_of(seed):
+    """What went wrong under that seed's schedule, if anything. A failure is told as `gridflock run` would find it."""
+    schedule = random_schedule(seed)
+    with tempfile.TemporaryDirectory() as short, tempfile.TemporaryDirectory() as whole:
+        if seed % WHOLE_EVERY and not faults_in(run_until_recovered(schedule, Path(short))):
+            return []
+        return faults_in(run_whole(schedule, Path(whole)))

@@ -14,7 +14,17 @@ from gridflock.testbed.engines.local import LocalEngine
 from gridflock.testbed.setup.run_setup import prepare
 from gridflock.testbed.signals import Stop
 from support import ROOT, farm, local_cluster, simulate
-from support.schedules import FAULTS_END, broken_limits, faults_of, random_schedule
+from support.schedules import (
+    DURATION,
+    FAULTS_END,
+    HELD,
+    broken_limits,
+    faults_in,
+    faults_of,
+    random_schedule,
+    run_until_recovered,
+    run_whole,
+)
 
 CAMPAIGN = [sys.executable, ROOT / "benchmarks" / "campaign.py"]
 
@@ -22,7 +32,7 @@ CAMPAIGN = [sys.executable, ROOT / "benchmarks" / "campaign.py"]
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_the_first_schedules_end_keep_their_limits_and_recover():
-    assert {seed: faults for seed in range(15) if (faults := faults_of(seed, one_of_many=True))} == {}
+    assert {seed: faults for seed in range(15) if (faults := faults_of(seed))} == {}
 
 
 MENDED = {1416: "under the guard, a restarted busbar's agent took a runaway price for a vast flow"}
@@ -30,8 +40,26 @@ MENDED = {1416: "under the guard, a restarted busbar's agent took a runaway pric
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", MENDED)
-def test_a_schedule_that_once_failed_recovers(seed):
-    assert faults_of(seed, one_of_many=True) == []
+def test_a_schedule_that_once_failed_recovers(seed, tmp_path):
+    assert faults_in(run_whole(random_schedule(seed), tmp_path)) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_a_run_that_ends_once_it_has_recovered_is_the_start_of_the_whole(seed, tmp_path):
+    short, whole = (
+        run_until_recovered(random_schedule(seed), tmp_path),
+        run_whole(random_schedule(seed), tmp_path / "w"),
+    )
+    assert short.passed and short.summary["settling_time"] == whole.summary["settling_time"]
+    assert short.summary["time"] - short.summary["settling_time"] >= HELD and short.summary["time"] < DURATION / 2
+    assert (whole.folder / "trace.csv").read_bytes().startswith((short.folder / "trace.csv").read_bytes())
+
+
+@pytest.mark.slow
+def test_a_run_that_does_not_recover_is_not_ended_early(tmp_path):
+    run = run_until_recovered(random_schedule(2) | {"events": [{"at": 1, "load": {"by": 1}}]}, tmp_path)
+    assert DURATION - 2 * HELD < run.summary["time"] <= DURATION and faults_in(run)
 
 
 def test_a_limit_that_is_broken_is_found(tmp_path):
@@ -62,8 +90,8 @@ def test_the_command_runs_here_and_on_a_cluster(place, monkeypatch):
     monkeypatch.setenv("GRIDFLOCK_COMPILE", "never")
     if place == "cores":
         assert yaml.safe_load(campaign("--show", "7")) == random_schedule(7)
-        output = campaign("--seeds", "1", "--jobs", "1")
+        output = campaign("--first", "2", "--seeds", "1", "--jobs", "1")
     else:
         with local_cluster(1) as cluster:
-            output = campaign("--seeds", "1", "--dask", cluster.scheduler_address)
+            output = campaign("--first", "2", "--seeds", "1", "--dask", cluster.scheduler_address)
     assert "paper12: 1 passed, 0 failed" in output
