@@ -114,7 +114,7 @@ class Unpacker:
         if not kind.slots:
             return [kind.thing if isinstance(kind, Static) else None] * len(rows)
         if kind is COMPLEX:
-            return list(rows.view(np.complex128)[:, 0].tolist())
+            return list(np.ascontiguousarray(rows).view(np.complex128)[:, 0].tolist())
         first: list[Any] = rows[:, 0].view(np.float64 if kind is NUMBER else _NUMBERS.get(kind, np.int64)).tolist()
         if kind is NUMBER:
             return [int(value) if whole else value for value, whole in zip(first, rows[:, 1].tolist(), strict=True)]

@@ -12,9 +12,10 @@ from ..plant import Floats
 
 
 def scaled_rows(matrix: Any, factors: Floats) -> Any:
-    """In place, for a CSR matrix. A product with a diagonal one costs a small grid more than the rest of its work."""
-    matrix.data *= factors.repeat(np.diff(matrix.indptr))
-    return matrix
+    """Of a sparse matrix. On a small grid a product with a diagonal one takes several times as long."""
+    scaled = matrix.tocsr(copy=True)
+    scaled.data *= factors.repeat(np.diff(scaled.indptr))
+    return scaled
 
 
 class Sparse:
