@@ -16,6 +16,8 @@ from ..node import LocalNode
 from .control_blocks import Freshness
 
 PULL = 0.15  # 1/s, from the angle gap to the reference
+PULL_SECONDS = 30.0  # in which it closes any gap, unless something holds it open
+MAX_BIAS = 0.2  # rad/s: less than the pull at a wide gap, so that it never keeps the angle turning
 EXCHANGE_WEIGHT = 0.35  # of an error in the import, against the frequency error that would move as much power
 MAX_SLIP = 0.6  # rad/s
 SILENCE_SECONDS = 5.0
@@ -45,13 +47,13 @@ class TieLine:
         self.scheduled = clip(p_gen, node.p_min, node.p_max)
         self._heard, self._origin = 0.0, now - 1  # the newest reference, and the tick at which the utility set it
         self._freshness = Freshness(tick, SILENCE_SECONDS, quiet)
-        self._probe = Probe(tick)
+        self._probe, self._synchroniser = Probe(tick), Synchroniser(tick)
 
     def relative(self, measured: Measurement, inbox: Inbox, price_push: float = 0.0) -> Measurement:
         """The measurement, with the error to control as its `omega`. `price_push` is ±1 while the price is capped."""
         node, seen = self._node, measured.copy()
         if node.traits.ties:
-            self._heard, self._origin = _reference_at(measured), measured["tick"]
+            self._heard, self._origin = self._synchroniser.step(measured), measured["tick"]
             self.reference, self.tied = self._heard, bool(measured["breaker"])
             self.error = measured["omega"] - self.reference
             excess = measured["p_out"] - self.scheduled
@@ -85,10 +87,24 @@ class TieLine:
         return {"omega_ref": self._heard, "ref_tick": self._origin}
 
 
-def _reference_at(utility: Measurement) -> float:
-    if not utility["supply"]:
-        return 0.0
-    return utility["supply_omega"] + clip(PULL * utility["angle_gap"], -MAX_SLIP, MAX_SLIP)
+class Synchroniser:
+    """The reference of the utility's agent, which pulls an island into step with the supply.
+
+    While a price is on its way the trims leave an error in the frequency, and that holds the gap open. So a gap that
+    outlasts the pull is integrated too.
+    """
+
+    def __init__(self, tick: float) -> None:
+        self._patience, self._pace = ticks(PULL_SECONDS, tick), tick * PULL**2 / 4  # critically damped
+        self._waited, self._bias = 0, 0.0
+
+    def step(self, utility: Measurement) -> float:
+        gap = utility["angle_gap"]
+        self._waited = self._waited + 1 if utility["supply"] and not utility["breaker"] else 0
+        self._bias = clip(self._bias + self._pace * gap, -MAX_BIAS, MAX_BIAS) if self._waited > self._patience else 0.0
+        return (
+            utility["supply_omega"] + clip(PULL * gap + self._bias, -MAX_SLIP, MAX_SLIP) if utility["supply"] else 0.0
+        )
 
 
 class Probe:

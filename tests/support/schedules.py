@@ -22,8 +22,9 @@ from gridflock.testbed.signals import Stop
 from gridflock.verdict.measures import Ticks
 
 FAULTS_END, DURATION = 60, 360
-HELD = 10  # seconds within all bounds, after which most runs end
-WHOLE_EVERY = 19  # seeds: these go on to the end regardless, which would show a relapse
+# A run ends once it has kept its bounds for `HELD` seconds. A site's price may yet swing out again for two minutes, so
+# none ends after `EARLY`, and some seeds go on regardless.
+HELD, EARLY, WHOLE_EVERY = 10, 200, 19
 GRIDS = ("paper12", "farm", "paper12", "farm", "feeder33")
 PRICES = {"paper12": "0.34", "farm": "0.3 /kWh", "feeder33": "200"}  # usual ones
 # A unit's inertia may carry it past its limit for a moment, but not for this many samples of a second.
@@ -111,22 +112,23 @@ def broken_limits(run):
 
 
 class UntilRecovered(Recorder):
-    """Ends an endless run once it has been whole again for a while, or has had its time."""
-
-    def __init__(self, prepared, folder, simulation, stop):
+    def __init__(self, prepared, folder, engine):
         super().__init__(prepared, folder, report=False)
-        scenario, self._simulation, self._stop = prepared.scenario, simulation, stop
-        self._held, self._longest = ticks(HELD, scenario.tick), ticks(DURATION - HELD, scenario.tick)
-        self._faults_end = simulation.schedule.last_change(self._longest)
+        scenario, self._engine, self._stop = prepared.scenario, engine, Stop()
+        self._held, self._early = ticks(HELD, scenario.tick), ticks(EARLY, scenario.tick)
+        self._faults_end = engine.simulation.schedule.last_change(scenario.ticks)
         self._monitor.tape = Ticks.tape(self._held, len(scenario.grid.nodes))
 
     def catch_up(self, tick):
         is_due, monitor = self._monitor.tape.is_full, self._monitor
         super().catch_up(tick)
-        if is_due:
-            is_whole = monitor._tied is not False and not self._simulation.suspects.now
-            if tick >= self._longest or (is_whole and tick - max(monitor._unsettled, self._faults_end) >= self._held):
-                self._stop.signal = SIGINT
+        is_whole = monitor._tied is not False and not self._engine.simulation.suspects.now
+        if is_due and is_whole and max(monitor._unsettled, self._faults_end) + self._held <= tick <= self._early:
+            self._stop.signal = SIGINT
+
+    def run(self):
+        self._engine.run(self, Timing(), self._stop, one_of_many=True)
+        self._engine.simulation.last_tick = self._tick  # so that it is judged as a run of this length
 
 
 @cache
@@ -136,11 +138,11 @@ def _prepared(grid, **controller):
 
 
 def run_until_recovered(schedule, folder):
-    scenario, stop = load_scenario(schedule | {"duration": "forever"}), Stop()
+    scenario = load_scenario(schedule)
     prepared = replace(_prepared(schedule["grid"], **schedule["controller"]), scenario=scenario)
     engine = LocalEngine(prepared)
-    recorder = UntilRecovered(prepared, folder, engine.simulation, stop)
-    recorder.keep(engine, partial(engine.run, recorder, Timing(), stop, one_of_many=True))
+    recorder = UntilRecovered(prepared, folder, engine)
+    recorder.keep(engine, recorder.run)
     return Run(folder, scenario, json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
 
 
@@ -157,9 +159,7 @@ def faults_in(run):
 
 
 def faults_of(seed):
-    """What went wrong under that seed's schedule, if anything. A failure is told as `gridflock run` would find it."""
-    schedule = random_schedule(seed)
-    with tempfile.TemporaryDirectory() as short, tempfile.TemporaryDirectory() as whole:
-        if seed % WHOLE_EVERY and not faults_in(run_until_recovered(schedule, Path(short))):
-            return []
-        return faults_in(run_whole(schedule, Path(whole)))
+    """What went wrong under that seed's schedule, if anything."""
+    run = run_until_recovered if seed % WHOLE_EVERY else run_whole
+    with tempfile.TemporaryDirectory() as folder:
+        return faults_in(run(random_schedule(seed), Path(folder)))

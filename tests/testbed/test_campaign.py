@@ -35,7 +35,11 @@ def test_the_first_schedules_end_keep_their_limits_and_recover():
     assert {seed: faults for seed in range(15) if (faults := faults_of(seed))} == {}
 
 
-MENDED = {1416: "under the guard, a restarted busbar's agent took a runaway price for a vast flow"}
+MENDED = {
+    1416: "under the guard, a restarted busbar's agent took a runaway price for a vast flow",
+    43781: "the units' trims held the island 9° out of step for a minute, and the prices came to rest too late",
+    47218: "the same, with no guard",
+}
 
 
 @pytest.mark.slow
@@ -59,7 +63,7 @@ def test_a_run_that_ends_once_it_has_recovered_is_the_start_of_the_whole(seed, t
 @pytest.mark.slow
 def test_a_run_that_does_not_recover_is_not_ended_early(tmp_path):
     run = run_until_recovered(random_schedule(2) | {"events": [{"at": 1, "load": {"by": 1}}]}, tmp_path)
-    assert DURATION - 2 * HELD < run.summary["time"] <= DURATION and faults_in(run)
+    assert run.summary["time"] == DURATION and faults_in(run)
 
 
 def test_a_limit_that_is_broken_is_found(tmp_path):
