@@ -27,10 +27,10 @@ SUMMED = ("trust", "omega_ref", "ref_tick", "tied", "share")
 
 
 class _Link:
-    def __init__(self, assumed: Message, places: int) -> None:
+    def __init__(self, assumed: Message) -> None:
         self.used = assumed  # what the law is shown
         self.answered: Message | None = None  # the newest message that was not found false
-        self.said = [0j] * places  # a ring, as long as a round trip
+        self.said: list[complex] = []  # a ring, which grows to the length of a round trip
         self.seen = UNHEARD  # the tick of the newest message
         self.ack = self.ack_since = UNHEARD  # its ack, and the tick of the first with that
         self.late = 0  # answers in a row that took more than a round trip
@@ -79,20 +79,25 @@ class Guard(ABC):
     def screen(self, tick: int, inbox: Inbox) -> Inbox:
         """Call it once a tick."""
         if not self._links:
-            self._first, places = tick, self._round_trip + 1
-            self._links = {name: _Link({**self._law.assume(name), "tick": tick - 1}, places) for name in inbox}
+            self._first = tick
+            self._links = {name: _Link({**self._law.assume(name), "tick": tick - 1}) for name in inbox}
         self._now, links = tick, self._links
         for name, heard in inbox.items():
             link = links[name]
+            while len(link.said) <= min(tick - self._first, self._round_trip):
+                link.said.append(0j)
             if heard["tick"] != link.seen and "epoch" in heard:  # what the law only assumes has no epoch
                 self._judge(link, heard)
         self._law.distrusted = [name for name, link in links.items() if link.doubted_until is not None]
         return {name: link.used for name, link in links.items()}
 
+    def _place(self, tick: float) -> int:
+        return int(tick - self._first) % (self._round_trip + 1)
+
     def _recall(self, link: _Link, tick: float) -> complex | None:
         """What this life said at that tick, if it was within a round trip."""
         is_kept = max(self._first, self._now - self._round_trip) <= tick < self._now
-        return link.said[int(tick) % len(link.said)] if is_kept else None
+        return link.said[self._place(tick)] if is_kept else None
 
     def _judge(self, link: _Link, heard: Message) -> None:
         tick, ack = heard["tick"], heard["ack"]
@@ -131,7 +136,7 @@ class Guard(ABC):
         if any(field in message for field in SUMMED):
             message["sum"] = _sum(message)
         if link and self._now != UNHEARD:
-            link.said[int(self._now) % len(link.said)] = self._said(message)
+            link.said[self._place(self._now)] = self._said(message)
         return message
 
 
