@@ -127,7 +127,7 @@ class Fates:
         self._from, self._until = starts[row], starts[row + 1] if row + 1 < len(starts) else NEVER
         self._faults = faults = self._periods.rows[row]
         self._steady = self._periods.steady[row]
-        self._varies = bool(faults.jitter or faults.drop or faults.burst_drop or faults.duplicate or faults.trace)
+        self._varies = bool(faults.jitter or faults.drop or faults.burst_drop or faults.duplicate) or bool(faults.trace)
 
     def at(self, tick: int) -> Faults:
         if not self._from <= tick < self._until:

@@ -105,8 +105,11 @@ def test_the_plant_may_pass_over_the_events_that_it_does(events, guard, tmp_path
 @pytest.mark.slow
 def test_faults_that_keep_to_a_timetable_need_no_interpreter(tmp_path, monkeypatch):
     monkeypatch.setenv(supply.SETTING, "always")
-    summary = simulate(tmp_path / "out", paper12(*PLANNED, duration=8)).summary
-    assert summary["ticks"] - summary["compiled_ticks"] < 2 * len(PLANNED)
+    events = [
+        event | {"at": event["at"] + t, "until": event["until"] + t} for event in PLANNED for t in range(0, 40, 8)
+    ]
+    summary = simulate(tmp_path / "out", paper12(*events, duration=40)).summary
+    assert summary["ticks"] - summary["compiled_ticks"] < len(events)
 
 
 def test_a_short_run_does_not_look_for_compiled_code(tmp_path, monkeypatch):
