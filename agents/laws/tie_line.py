@@ -102,9 +102,9 @@ class Synchroniser:
         gap = utility["angle_gap"]
         self._waited = self._waited + 1 if utility["supply"] and not utility["breaker"] else 0
         self._bias = clip(self._bias + self._pace * gap, -MAX_BIAS, MAX_BIAS) if self._waited > self._patience else 0.0
-        return (
-            utility["supply_omega"] + clip(PULL * gap + self._bias, -MAX_SLIP, MAX_SLIP) if utility["supply"] else 0.0
-        )
+        if not utility["supply"]:
+            return 0.0
+        return utility["supply_omega"] + clip(PULL * gap + self._bias, -MAX_SLIP, MAX_SLIP)
 
 
 class Probe:

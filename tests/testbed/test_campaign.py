@@ -16,6 +16,7 @@ from gridflock.testbed.signals import Stop
 from support import ROOT, farm, local_cluster, simulate
 from support.schedules import (
     DURATION,
+    EARLY,
     FAULTS_END,
     HELD,
     broken_limits,
@@ -56,13 +57,14 @@ def test_a_run_that_ends_once_it_has_recovered_is_the_start_of_the_whole(seed, t
         run_whole(random_schedule(seed), tmp_path / "w"),
     )
     assert short.passed and short.summary["settling_time"] == whole.summary["settling_time"]
-    assert short.summary["time"] - short.summary["settling_time"] >= HELD and short.summary["time"] < DURATION / 2
+    assert short.summary["time"] - short.summary["settling_time"] >= HELD and short.summary["time"] <= EARLY
     assert (whole.folder / "trace.csv").read_bytes().startswith((short.folder / "trace.csv").read_bytes())
 
 
 @pytest.mark.slow
 def test_a_run_that_does_not_recover_is_not_ended_early(tmp_path):
-    run = run_until_recovered(random_schedule(2) | {"events": [{"at": 1, "load": {"by": 1}}]}, tmp_path)
+    lasting = {"controller": {}, "events": [{"at": 1, "lie": {"node": 8, "field": "lambda", "add": 0.1}}]}
+    run = run_until_recovered(random_schedule(2) | lasting, tmp_path)
     assert run.summary["time"] == DURATION and faults_in(run)
 
 
