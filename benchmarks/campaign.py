@@ -13,8 +13,8 @@ import yaml
 
 from gridflock.studies.sweeps.workers import follow_parent
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support import schedules
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+import schedules  # outside its package, as a cluster's workers will have it
 
 BATCH = 25
 BATCH_SECONDS = 900  # times the batches: the deadline of the whole
@@ -27,11 +27,10 @@ def batch(seeds):
 @contextmanager
 def on_cluster(address):
     """Its workers need this gridflock, and one thread each. They are sent the rest."""
-    import cloudpickle
     from distributed import Client
 
-    cloudpickle.register_pickle_by_value(schedules)
     with Client(address, timeout=20) as client:
+        client.upload_file(schedules.__file__)
         pool = client.get_executor(pure=False)
         try:
             yield pool
