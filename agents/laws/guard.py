@@ -20,6 +20,7 @@ RELAPSE, MOST_PROBATIONS = 4, 16
 LATE_ANSWERS = 3  # an honest link gives one after an outage, and a replay gives nothing else
 ROUNDING = 1e-9  # of the price cap
 ABSURD = 10.0  # times what an honest agent can send
+BEYOND_CAP = 2.0  # times the price cap: the most that a restarted agent believes
 FASTEST_REFERENCE = 20.0  # rad/s; no site ties to a supply that is so far from nominal
 UNHEARD = -1
 # These answer nothing, so only their `sum` shows an altered one.
@@ -147,7 +148,12 @@ class WaveGuard(Guard):
         # Z is at most the number of nodes over what the units give for each unit of price.
         wave = ABSURD * nodes * price_cap
         super().__init__(law, price_cap, {"lambda": wave, "nu": wave / impedance, "share": ABSURD})
-        self._impedance = impedance
+        self._impedance, self._highest = impedance, BEYOND_CAP * price_cap
+
+    def plausible(self, heard: Inbox) -> Inbox:
+        """An honest message may be fitted to a lie that could not be checked. Its flow is then as wild as its price."""
+        sound = super().plausible(heard)
+        return {name: message for name, message in sound.items() if abs(message["lambda"]) <= self._highest}
 
     def _said(self, message: Message) -> complex:
         return complex(message["lambda"] - self._impedance * message["nu"])

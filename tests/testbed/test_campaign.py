@@ -38,6 +38,7 @@ def test_the_first_schedules_end_keep_their_limits_and_recover():
 
 MENDED = {
     1416: "under the guard, a restarted busbar's agent took a runaway price for a vast flow",
+    31159: "under the guard, a restarted agent took a flow from a message that was fitted to its own last lie",
     43781: "the units' trims held the island 9° out of step for a minute, and the prices came to rest too late",
     47218: "the same, with no guard",
 }
