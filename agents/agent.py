@@ -9,7 +9,7 @@ from copy import deepcopy
 from math import isfinite
 from typing import Any, cast
 
-from ..broker.faults import NEVER, Fates, channel_key
+from ..core.channel import NEVER, Fates, channel_key
 from ..core.compiling import interpreted
 from ..core.costs import tariff
 from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, wire_size

@@ -1,6 +1,6 @@
 """The receiving end of a link: which of a neighbour's messages the law may use, and when."""
 
-from ..broker.faults import CLEAN, NEVER, Fates, Injector
+from ..core.channel import CLEAN, NEVER, Fates, Injector
 from ..core.compiling import interpreted
 from ..core.messages import AS_OF, Message, is_whole, wire_size
 

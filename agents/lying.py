@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..broker.faults import channel_key, draws, normal
+from ..core.channel import channel_key, draws, normal
 from ..core.messages import Message
 from ..core.units import clip, ticks
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..broker.faults import CLEAN, NEVER, Fates, Injector
+from ..core.channel import CLEAN, NEVER, Fates, Injector
 from ..core.messages import AS_OF, HELLO, VERSION, Message, envelope, newest_of, plain_number, wire_size
 from ..core.units import ticks
 from .law import Law

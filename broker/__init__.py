@@ -1,1 +1,1 @@
-"""MQTT: connections, topics, access rules, the two brokers that gridflock can start, and link faults."""
+"""MQTT: connections, topics, access rules, and the two brokers that gridflock can start."""

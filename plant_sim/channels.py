@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, get_args
 
-from ..broker.faults import Fates, Injector, channel_key, draws, normal
+from ..core.channel import Fates, Injector, channel_key, draws, normal
 from ..core.formats.events import Sensor
 from ..core.formats.scenario import Scenario
 from ..core.messages import Message, newest_of

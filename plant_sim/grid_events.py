@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from ..broker.faults import channel_key, draws
+from ..core.channel import channel_key, draws
 from ..core.formats.events import LoadChange
 from ..core.formats.profile import Profile
 from ..core.formats.scenario import Scenario

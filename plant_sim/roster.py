@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..broker.faults import Faults
+from ..core.channel import Faults
 from ..core.compiling import interpreted
 from ..core.formats.scenario import Scenario
 from ..core.graph import components

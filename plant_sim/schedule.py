@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ..broker.faults import NEVER, Faults, Timetable, Trace
+from ..core.channel import NEVER, Faults, Timetable, Trace
 from ..core.formats.events import ChannelFaults, Event, FaultSpec
 from ..core.formats.grid import Grid
 from ..core.formats.link_keys import Recording

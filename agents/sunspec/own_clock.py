@@ -12,8 +12,8 @@ from typing import Any
 from ...broker.buffered import Batch
 from ...broker.connection import Connection
 from ...broker.endpoint import Endpoint
-from ...broker.faults import CLEAN
 from ...broker.topics import Topics
+from ...core.channel import CLEAN
 from ...core.errors import InfrastructureError, InputError
 from ...core.messages import LISTEN_SECONDS, Message, decode, encode, has_numbers
 from ...core.units import ticks

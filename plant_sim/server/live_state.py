@@ -3,7 +3,7 @@
 import math
 from os import urandom
 
-from ...broker.faults import NEVER
+from ...core.channel import NEVER
 from ...core.formats.events import Event, FaultSpec
 from ...core.formats.scales import Scales
 from ...core.messages import Message, envelope

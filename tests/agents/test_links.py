@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridflock.agents.links import Incoming
-from gridflock.broker.faults import CLEAN, Fates
+from gridflock.core.channel import CLEAN, Fates
 from gridflock.core.messages import envelope
 
 

@@ -8,7 +8,7 @@ import msgpack
 import pytest
 
 import gridflock
-from gridflock.broker.faults import Fates, Faults, Injector
+from gridflock.core.channel import Fates, Faults, Injector
 from support import finished, same_trace, simulate, small, summary, write
 
 slow = pytest.mark.slow

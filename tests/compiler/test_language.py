@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from gridflock.broker.faults import draws
 from gridflock.compiler import machine_code
 from gridflock.compiler.machine import Machine
 from gridflock.compiler.program import Program
+from gridflock.core.channel import draws
 from gridflock.core.compiling import interpreted
 from gridflock.core.messages import wire_size
 from gridflock.core.shared_array import Tape

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ....agents import sending
-from ....broker import faults
 from ....compiler.blake2b import digest_words
 from ....compiler.primitives import floats, is_a, peek, poke, size
-from ....core import messages
+from ....core import channel, messages
 from ....plant_sim.physics.matrices import Dense, Sparse
 
 
@@ -67,7 +66,7 @@ def _dense_times(matrix: Dense, vector: Any) -> Any:
 
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
-    faults.draws: digest_words,
+    channel.draws: digest_words,
     messages.plain_number: _same,
     messages.has_numbers: _has_keys,
     messages.is_whole: _is_whole,
@@ -76,4 +75,4 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     Sparse.times: _sparse_times,
     Dense.times: _dense_times,
 }
-OUTSIDE = [faults.normal_quantile]
+OUTSIDE = [channel.normal_quantile]

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridflock
-from gridflock.broker.faults import Fates, Faults
+from gridflock.core.channel import Fates, Faults
 from gridflock.testbed.engines.child_processes import processes_for
 from gridflock.testbed.run import Options, execute
 from gridflock.testbed.signals import Stop

@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from ..core.messages import Message
-from ..core.units import ticks
+from .messages import Message
+from .units import ticks
 
 ON_TIME = (0,)
 NEVER = 1 << 62
