@@ -11,18 +11,20 @@ from ..core import plugins
 from ..core.errors import InputError, suggestion
 from ..core.formats import document
 from ..core.formats.document import Map, adopt, locate
-from ..core.formats.file_keys import MAX_POINTS, FileKeys, Reading
-from ..core.formats.plant_case import FILE_KEYS
+from ..core.formats.file_keys import MAX_POINTS, File, FileKeys, Reading, keys_of
+from ..core.formats.grid import Grid
+from ..core.formats.link_keys import RecordingFile
 from ..core.formats.profile import TARIFFS
 from ..core.formats.scenario import Scenario
-from ..core.formats.values import validate
+from ..core.formats.values import Model, validate
 from ..core.garbage_collection import room_for
 from .profiles.series import read_series
-from .recordings.reading import anchor_recordings, read_recordings
+from .recordings.reading import read_recording
 
 Source = str | PathLike[str] | Mapping[str, Any] | Scenario
 Override = tuple[str, Any, str]  # dotted key, value, where it came from
 
+ANY_FILE = ~File(0)
 MAX_ALL_POINTS = 2 * MAX_POINTS  # so that the scenario.yaml of a run is within the limits of a file
 
 # The scenario of a grid that is run on its own.
@@ -49,15 +51,12 @@ def parse_override(text: str, flag: str = "--set") -> Override:
 def read_scenario(source: Source, overrides: list[Override]) -> Map:
     """The document, in which each entry knows its file and line."""
     data, folder = _read(source)
-    _resolve(data, folder)
-    _resolve_plant(data, folder)
+    resolve(data, folder)
     for key, value, place in overrides:
         document.override(data, key, value, place)
-        _resolve(data, Path())  # a path on the command line is relative to where the command runs
-        if key.partition(".")[0] == "plant":
-            _resolve_plant(data, Path())
-    _read_profiles(data)
-    read_recordings(data)
+        # A path on the command line is relative to where the command runs. No file there shadows a case that ships.
+        resolve(data, Path(), ANY_FILE if key.partition(".")[0] == "plant" else ~File.CASE)
+    _read_tables(data)
     return data
 
 
@@ -93,64 +92,64 @@ def _find(name: str, folder: Path, kind: str, place: str) -> Path:
     raise InputError(f"{place}: there is no file '{path}', and no such built-in {kind[:-1]}. {suggestion(name, known)}")
 
 
-def _resolve(data: Map, folder: Path) -> None:
+def resolve(data: Map, folder: Path, wanted: File = ANY_FILE, model: type[Model] = Scenario) -> None:
     """Read the grid in, and make each path that is relative to `folder` a full one."""
     if isinstance(law := data.get("controller"), str):
         data["controller"] = adopt({"law": law}, data.places.get("controller", data.place))
-    for controller in _maps([data], "controller"):
-        if isinstance(controller.get("law"), str):
-            controller["law"] = plugins.anchored(controller["law"], folder)
-    for profile in _maps(data.get("events"), "profile"):
-        if isinstance(profile.get("file"), str | PathLike):
-            profile["file"] = (folder / str(profile["file"]).replace("\\", "/")).absolute()
-    anchor_recordings(data, folder)
-    if isinstance(name := data.get("grid"), str | PathLike):
-        path = _find(str(name).replace("\\", "/"), folder, "grids", locate(data, ("grid",)))
-        data["grid"] = grid = document.read(path)
-        data.places["grid"], folder = grid.place, path.parent
-        data.warnings += grid.warnings
-    for grid in _maps([data], "grid"):
-        for cost in _maps(grid.get("nodes"), "cost"):
-            if isinstance(cost.get("function"), str):
-                cost["function"] = plugins.anchored(cost["function"], folder)
+    for holder, key, kind in list(keys_of(wanted, model, data)):
+        if kind is File.RECORDING:
+            if isinstance(holder.get(key), str | PathLike):
+                holder[key] = adopt({"file": str(holder[key])}, holder.places.get(key, holder.place))
+            holder, key = holder.get(key), "file"
+        if not isinstance(holder, Map) or not isinstance(given := holder.get(key), str | PathLike):
+            continue
+        name = str(given).replace("\\", "/")
+        if kind is File.GRID:
+            path = _find(name, folder, "grids", locate(data, (key,)))
+            holder[key] = grid = document.read(path)
+            holder.places[key] = grid.place
+            data.warnings += grid.warnings
+            resolve(grid, path.parent, model=Grid)
+        elif kind is File.CODE:
+            holder[key] = plugins.anchored(given, folder) if isinstance(given, str) else given
+        elif kind is File.CASE and not os.path.isfile(folder / name):  # noqa: PTH113 (it forgives any text)
+            holder[key] = name
+        else:
+            holder[key] = str((folder / name).absolute())
 
 
-def _resolve_plant(data: Map, folder: Path) -> None:
-    """A name that is no file's is left as it is, since ANDES may ship such a case."""
-    for plant in _maps([data], "plant"):
-        for key in FILE_KEYS:
-            if isinstance(plant.get(key), str | PathLike):
-                name = str(plant[key]).replace("\\", "/")
-                plant[key] = str((folder / name).absolute()) if os.path.isfile(folder / name) else name  # noqa: PTH113
-        for costs in _maps([plant], "costs"):
-            for cost in costs.values():
-                if isinstance(cost, Map) and isinstance(cost.get("function"), str):
-                    cost["function"] = plugins.anchored(cost["function"], folder)
-
-
-def _maps(holders: object, key: str) -> list[Map]:
-    """The map under `key` in each of a list of maps. Whatever has another shape is left for validation to name."""
-    found = [holder.get(key) for holder in holders if isinstance(holder, Map)] if isinstance(holders, list) else []
-    return [value for value in found if isinstance(value, Map)]
-
-
-def _read_profiles(data: Map) -> None:
+def _read_tables(data: Map) -> None:
+    """Put what each file holds in the place of its name, so that a run's folder needs no other file."""
     count = 0
-    for profile in _maps(data.get("events"), "profile"):
-        place = profile.places.get("file", profile.place)
-        if isinstance(path := profile.get("file"), Path) and not profile.get("points"):
-            if not os.path.isfile(path):  # noqa: PTH113 (it forgives any text)
-                raise InputError(f"{place}: there is no file '{path}'. Give its path relative to the scenario.")
-            keys = Map(profile.place)
-            keys.update((key, profile.pop(key)) for key in FileKeys.model_fields if key in profile)
+    for profile, key, _ in keys_of(File.SERIES, Scenario, data):
+        place = profile.places.get(key, profile.place)
+        if isinstance(profile.get(key), str) and not profile.get("points"):
+            path, keys = _existing(profile.pop(key), place), Map(profile.place)
+            keys.update((name, profile.pop(name)) for name in FileKeys.model_fields if name in profile)
             keys.places = profile.places
             reading = Reading(path, validate(FileKeys, keys), profile.get("of") in TARIFFS)
             with room_for(document.BULK):
-                series = read_series(reading)
-            del profile["file"]
-            profile["points"], profile["unit"] = series.points, series.unit
-            data.notes.append(series.note)
-            data.warnings += [text for text in dict.fromkeys(reading.warnings) if text not in data.warnings]
+                profile["points"], profile["unit"], note = read_series(reading)
+            _tell(data, reading, note)
         count += len(profile["points"]) if isinstance(profile.get("points"), list) else 0
         if count > MAX_ALL_POINTS:
             raise InputError(f"{place}: the profiles pass the limit of {MAX_ALL_POINTS:,} rows in all. Thin them.")
+    for link, key, _ in keys_of(File.RECORDING, Scenario, data):
+        if isinstance(link.get(key), Map) and "file" in link[key]:
+            given, place = validate(RecordingFile, link[key]), link.places.get(key, link.place)
+            reading = Reading(_existing(given.file, place), FileKeys(**given.model_dump(exclude={"file", "unit"})))
+            link[key] = recording = Map(place)
+            recording["points"], recording["length"], note = read_recording(reading, given.unit)
+            _tell(data, reading, note)
+
+
+def _existing(path: str | Path, place: str) -> Path:
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(f"{place}: there is no file '{path}'. Give its path relative to the scenario.")
+    return Path(path)
+
+
+def _tell(data: Map, reading: Reading, note: str) -> None:
+    remarks = "; ".join(dict.fromkeys(reading.remarks))
+    data.notes.append(f"{reading.path.name}: {note}" + f" ({remarks})" * bool(remarks))
+    data.warnings += [text for text in dict.fromkeys(reading.warnings) if text not in data.warnings]

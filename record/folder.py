@@ -13,7 +13,7 @@ from ..core.file_sets import Files, write_files
 from ..core.files import read_bytes
 from ..core.formats import document
 from ..core.formats.events import Event
-from ..core.formats.plant_case import FILE_KEYS
+from ..core.formats.file_keys import File, keys_of
 from ..core.formats.scenario import Scenario
 from ..core.locks import lock as lock
 from ..core.plugin_packing import CODE, Pack
@@ -52,7 +52,7 @@ def _new_folder(parent: Path, name: str) -> Path:
 def _spare_own_files(folder: Path, scenario: Scenario) -> None:
     """Where no run has been, a folder of plug-ins or of cases is the user's own."""
     if any((folder / own).exists() for own in (CODE, CASE)) and not (folder / SCENARIO).exists():
-        for name, content in (pack_plugins(scenario).files | _pack_case(scenario)[1]).items():
+        for name, content in scenario_files(scenario).items():
             if (folder / name).exists() and (folder / name).read_bytes() != content:
                 raise InputError(f"{folder / name}: the run would overwrite this file. Choose another --out.")
 
@@ -109,13 +109,6 @@ def pack_plugins(scenario: Scenario) -> Pack:
     return pack
 
 
-def _pack_case(scenario: Scenario) -> tuple[dict[str, str], Files]:
-    """The plant's keys that name the user's files, as they are to read, and the copies. ANDES's own cases need none."""
-    paths = {key: Path(name) for key in FILE_KEYS if (name := getattr(scenario.plant, key, None))}
-    names = {key: f"{CASE}/{path.name}" for key, path in paths.items() if path.is_absolute()}
-    return names, {name: read_bytes(paths[key]) for key, name in names.items()}
-
-
 def scenario_files(scenario: Scenario, events: Sequence[Event] = (), duration: float = 0) -> Files:
     """The scenario whole: its grid inline, and copies of its plug-ins and its case beside it."""
     data, pack = scenario.plain(), pack_plugins(scenario)
@@ -124,12 +117,14 @@ def scenario_files(scenario: Scenario, events: Sequence[Event] = (), duration: f
         data["grid"] = data.pop("grid")  # the long part comes last
     if duration:
         data["duration"] = duration
-    data["controller"]["law"] = pack.add(data["controller"]["law"])
-    plant, (names, copies) = data.get("plant", {}), _pack_case(scenario)
-    plant.update(names)
-    for cost in (*(node.get("cost", {}) for node in data["grid"]["nodes"]), *plant.get("costs", {}).values()):
-        if "function" in cost:
-            cost["function"] = pack.add(cost["function"])
+    for holder, key, _ in keys_of(File.CODE, Scenario, data):
+        if key in holder:
+            holder[key] = pack.add(holder[key])
+    copies = {}
+    for holder, key, _ in keys_of(File.CASE, Scenario, data):
+        if (path := Path(holder.get(key, ""))).is_absolute():  # ANDES's own cases need no copy
+            holder[key] = f"{CASE}/{path.name}"
+            copies[holder[key]] = read_bytes(path)
     return pack.files | copies | {SCENARIO: (_HEADING + document.dump(data)).encode()}
 
 

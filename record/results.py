@@ -140,13 +140,16 @@ def _numbers(rows: list[str], columns: int) -> Floats:
 
 def read_run(folder: str | PathLike[str]) -> Run:
     """Open a run's folder, even that of a run that was cut off. It runs no plug-in code. Raises InputError."""
-    folder = Path(folder)
+    return Run(Path(folder), validate(Scenario, saved_scenario(Path(folder))), read_summary(Path(folder)))
+
+
+def saved_scenario(folder: Path) -> document.Map:
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder}: this is not a run's folder, since it has no {SCENARIO}. Check the path.")
-    return Run(folder, validate(Scenario, document.read(folder / SCENARIO)), _read_summary(folder / SUMMARY))
+    return document.read(folder / SCENARIO)
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
     unfinished = {
         "format": RUN_FORMAT,
         "verdict": "fail",
@@ -157,7 +160,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
         "incidents": {},
         "links": [],
     }
-    if not path.exists():
+    if not (path := folder / SUMMARY).exists():
         return unfinished
     try:
         summary: dict[str, Any] = json.loads(read_text(path))

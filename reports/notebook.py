@@ -2,8 +2,13 @@
 
 from html import escape
 from os import PathLike
+from pathlib import Path
 
+from ..core.formats.file_keys import File
 from ..core.formats.scales import Scales
+from ..core.formats.scenario import Scenario
+from ..core.formats.values import validate
+from ..readers.scenario import resolve
 from ..record import results
 from . import summary_text
 from .pages import paragraph, table
@@ -28,5 +33,6 @@ class Run(results.Run):
 
 def read_run(folder: str | PathLike[str]) -> Run:
     """Open a run's folder, even that of a run that was cut off. It runs no plug-in code. Raises InputError."""
-    run = results.read_run(folder)
-    return Run(run.folder, run.scenario, run.summary)
+    data = results.saved_scenario(folder := Path(folder))
+    resolve(data, folder, File.CODE | File.CASE)  # so that the scenario runs again from any working folder
+    return Run(folder, validate(Scenario, data), results.read_summary(folder))

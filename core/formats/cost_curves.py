@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..errors import Problem
+from .file_keys import File
 from .quantities import Curvature, PerUnit, Power, Price, current_base
 from .values import Model, Number
 
@@ -23,7 +24,9 @@ class CostSpec(Model):
     polynomial: Annotated[list[PerUnit], Field(min_length=3, max_length=20)] | None = Field(
         None, description="coefficients, lowest power first"
     )
-    function: str | None = Field(None, description="file.py:name or module:name of a function of p; its code is run")
+    function: Annotated[str | None, File.CODE] = Field(
+        None, description="file.py:name or module:name of a function of p; its code is run"
+    )
     points: Annotated[list[tuple[Power, Number]], Field(min_length=2, max_length=200)] | None = Field(
         None, description="[power, cost an hour], with straight lines between them"
     )

@@ -12,6 +12,7 @@ from .. import units
 from ..errors import InputError, Problem, listing
 from ..graph import adjacency
 from .document import adopt
+from .file_keys import File
 from .grid import Grid
 from .lies import Lie
 from .link_keys import Delay, Rate, Recording
@@ -78,7 +79,9 @@ class FaultSpec(ChannelFaults):
         None, description="how many messages can wait for the rate, past which the oldest is dropped; left out: 10"
     )
     trace: Annotated[
-        Recording | None, Field(description="a file: the output of ping, or a CSV file of time and delay")
+        Recording | None,
+        File.RECORDING,
+        Field(description="a file: the output of ping, or a CSV file of time and delay"),
     ] = None
 
 

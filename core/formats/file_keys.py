@@ -1,8 +1,11 @@
-"""The keys that say how to read a profile's file, and the record of one reading."""
+"""The keys that name a file, those that say how to read a profile's, and the record of one reading."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Flag, auto
+from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import Field
 
@@ -19,6 +22,46 @@ UnitName = Literal[
     "Wh", "kWh", "MWh", "varh", "kvarh", "Mvarh", "ct/kWh", "pu",
 ]  # fmt: skip
 DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+class File(Flag):
+    """Marks a key that names a file, as in `law: Annotated[str, File.CODE]`."""
+
+    GRID = auto()  # or a built-in name
+    CODE = auto()  # file.py:Name, or a module's name
+    SERIES = auto()  # the keys beside it say how to read it
+    RECORDING = auto()  # or a map of `file` and the keys that say how
+    CASE = auto()  # or one that the other simulator ships
+
+
+def keys_of(wanted: File, model: type[Model], data: object) -> Iterator[tuple[Any, str, File]]:
+    """Each map in `data` that can have such a key, with the key. What has the wrong shape is left for validation."""
+    for (*steps, key), kind in _marks(model).items():
+        holders = [data] if kind in wanted else []
+        for step in steps:
+            holders = [inner for holder in holders for inner in _under(holder, step)]
+        yield from ((holder, key, kind) for holder in holders if isinstance(holder, dict))
+
+
+def _under(holder: object, step: object) -> list[object]:
+    if isinstance(holder, dict):
+        return list(holder.values()) if step is dict else [holder.get(step)]
+    return holder if step is list and isinstance(holder, list) else []
+
+
+@cache
+def _marks(model: type[Model]) -> dict[tuple[Any, ...], File]:
+    """By the way to each marked key. `list` or `dict` in it stands for each entry of one."""
+
+    def walk(annotation: Any, *way: object) -> Iterator[tuple[tuple[Any, ...], File]]:
+        for name, info in getattr(annotation, "model_fields", {}).items():
+            yield from (((*way, info.alias or name), mark) for mark in info.metadata if isinstance(mark, File))
+            yield from walk(info.annotation, *way, info.alias or name)
+        each = [origin] if (origin := get_origin(annotation)) in (list, dict) else []
+        for inner in get_args(annotation):
+            yield from walk(inner, *way, *each)
+
+    return dict(walk(model))
 
 
 class FileKeys(Model):

@@ -7,16 +7,18 @@ from pydantic import Field
 from ..errors import Problem
 from .cost_curves import CostSpec
 from .events import Event
+from .file_keys import File
 from .values import Model, NodeId
 
-FILE_KEYS = ("case", "dynamics")
 FileName = Annotated[str, Field(min_length=1)]
 
 
 class PlantCase(Model):
     model: Literal["andes"]
-    case: FileName = Field(description="a file, or a case that ANDES ships, such as ieee14/ieee14_full.xlsx")
-    dynamics: FileName | None = Field(None, description="the .dyr file of a PSS/E .raw case")
+    case: Annotated[FileName, File.CASE] = Field(
+        description="a file, or a case that ANDES ships, such as ieee14/ieee14_full.xlsx"
+    )
+    dynamics: Annotated[FileName | None, File.CASE] = Field(None, description="the .dyr file of a PSS/E .raw case")
     costs: dict[NodeId, CostSpec] = Field({}, description="by bus; left out: units share changes by their size")
 
     def can_undo(self, event: Event) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from ..errors import Problem
-from .file_keys import MAX_POINTS, POWER_UNITS, PRICE_UNITS, FileKeys
+from .file_keys import MAX_POINTS, POWER_UNITS, PRICE_UNITS, File, FileKeys
 from .values import NodeId, Number, Seconds
 
 TARIFFS = ("buy", "sell")
@@ -29,7 +29,7 @@ class Profile(FileKeys):
 
     node: NodeId
     of: Literal["demand", "reactive", "solar", "buy", "sell"] = "demand"
-    file: str | None = Field(None, description="a CSV or .xlsx file, relative to the scenario")
+    file: Annotated[str | None, File.SERIES] = Field(None, description="a CSV or .xlsx file, relative to the scenario")
     scale: Number = 1.0
     hold: bool = Field(False, description="each value holds until the next: a staircase")
     points: Annotated[

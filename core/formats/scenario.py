@@ -22,6 +22,7 @@ from .communication import GRAPHS, links_of
 from .document import Map, locate
 from .events import Event, FaultSpec
 from .expect import Expect
+from .file_keys import File
 from .grid import Grid
 from .plant_case import PlantCase
 from .quantities import Base
@@ -48,7 +49,7 @@ class Controller(Model):
     """Further keys are the law's parameters."""
 
     model_config = ConfigDict(extra="allow")
-    law: str = "robust"
+    law: Annotated[str, File.CODE] = "robust"
     start: Literal["equal_price", "optimum"] | None = Field(None, description="the resting point; left out: the law's")
     nodes: dict[NodeId, dict[str, Any]] = Field({}, description="parameters that differ at single nodes")
 
@@ -83,7 +84,7 @@ class Scenario(Model):
     events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = []
     expect: Expect = Expect()
     plant: PlantCase | None = Field(None, description="another simulator's case, in the place of `grid`")
-    grid: Grid
+    grid: Annotated[Grid, File.GRID]
 
     _document: Map = PrivateAttr(default_factory=lambda: Map("the scenario"))
 

@@ -15,7 +15,7 @@ from .values import read_values, value_column
 class Series(NamedTuple):
     points: Points  # seconds, value
     unit: str | None  # of power or price; None for p.u.
-    note: str  # how the file was read
+    note: str  # of what was read
 
 
 def read_series(reading: Reading) -> Series:
@@ -57,12 +57,10 @@ def _series(table: Table) -> Series:
     if not math.isfinite(high - low + points[-1][0]):
         raise reading.error("a time or a value is too large. Correct it.")
     note = (
-        f"{reading.path.name}: {len(table.rows):,} row{'s' * (len(table.rows) > 1)} of {table.label(position)}, "
+        f"{len(table.rows):,} row{'s' * (len(table.rows) > 1)} of {table.label(position)}, "
         f"from {_span(points[0][0])} to {_span(points[-1][0])}, "
         f"{_brief(low)} to {_brief(high)} {'p.u.' if name == 'pu' else name}"
     )
-    if remarks := "; ".join(dict.fromkeys(reading.remarks)):
-        note += f" ({remarks})"
     return Series(points, None if name == "pu" else name, note)
 
 

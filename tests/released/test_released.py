@@ -60,7 +60,8 @@ def test_a_runs_folder_opens_whole(tmp_path, law):
     run = gridflock.read_run(folder)
     assert_repeats(run, folder)
     assert_holds(run.summary, json.loads((folder / "summary.json").read_text(encoding="utf-8")))
-    assert_holds(run.scenario.plain(), saved(folder, "scenario.yaml"))
+    opened = json.dumps(run.scenario.plain()).replace(f"{folder.resolve()}/", "")  # its copies have their full paths
+    assert_holds(json.loads(opened), saved(folder, "scenario.yaml"))
 
 
 @pytest.mark.parametrize("law", LAWS)
