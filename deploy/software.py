@@ -9,17 +9,17 @@ from ..core.version import __version__
 
 SOFTWARE = "software"
 IMAGE = f"gridflock:{__version__}"
-_HERE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 
 
 def dockerfile() -> Files:
-    return {"Dockerfile": (_HERE / "assets" / "Dockerfile").read_bytes()}
+    return {"Dockerfile": (_PACKAGE / "Dockerfile").read_bytes()}
 
 
 def software_files() -> Files:
-    package, about = _HERE.parent, metadata("gridflock")
-    code = {name: (package / name).read_bytes() for name in ("__init__.py", "__main__.py")}
-    for marker in sorted(package.glob("*/__init__.py")):
+    about = metadata("gridflock")
+    code = {name: (_PACKAGE / name).read_bytes() for name in ("__init__.py", "__main__.py", "Dockerfile")}
+    for marker in sorted(_PACKAGE.glob("*/__init__.py")):
         code |= under(marker.parent.name, gather(marker.parent))
     needs = [need for need in about.get_all("Requires-Dist") or () if "extra ==" not in need]
     project = f"""\

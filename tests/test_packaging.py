@@ -40,7 +40,8 @@ def test_the_lists_of_folders_are_complete():
 def test_the_wheel_is_whole_and_runs_beside_a_users_agents_py(tmp_path, source):
     wheel = build_wheel(tmp_path, source)
     files = [file for folder in FOLDERS for file in (source / folder).rglob("*") if file.is_file()]
-    expected = {f"gridflock/{file.relative_to(source)}" for file in (*files, *source.glob("*.py"), source / "py.typed")}
+    files += [*source.glob("*.py"), source / "py.typed", source / "Dockerfile"]
+    expected = {f"gridflock/{file.relative_to(source)}" for file in files}
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name} == expected
 
     venv = tmp_path / "venv"

@@ -1,1 +1,1 @@
-"""Only a module path that released Compose files name. The code is in `gridflock.deploy`."""
+"""Compose files of the first release run `first_start` from here. The code is in `gridflock.deploy`."""
