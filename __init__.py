@@ -6,31 +6,20 @@ from typing import TYPE_CHECKING, Any
 from .core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .agents.law import Inbox, Law, Totals
-    from .agents.node import LocalNode, Start
-    from .core.errors import GridflockError, InfrastructureError, InputError
-    from .core.formats.scenario import Scenario
-    from .core.messages import Measurement
-    from .reports.notebook import Run, read_run
-    from .testbed.run import run
-    from .testbed.setup.validation import load_scenario
-
-__all__ = [
-    "GridflockError",
-    "Inbox",
-    "InfrastructureError",
-    "InputError",
-    "Law",
-    "LocalNode",
-    "Measurement",
-    "Run",
-    "Scenario",
-    "Start",
-    "Totals",
-    "load_scenario",
-    "read_run",
-    "run",
-]
+    from .agents.law import Inbox as Inbox
+    from .agents.law import Law as Law
+    from .agents.law import Totals as Totals
+    from .agents.node import LocalNode as LocalNode
+    from .agents.node import Start as Start
+    from .core.errors import GridflockError as GridflockError
+    from .core.errors import InfrastructureError as InfrastructureError
+    from .core.errors import InputError as InputError
+    from .core.formats.scenario import Scenario as Scenario
+    from .core.messages import Measurement as Measurement
+    from .reports.notebook import Run as Run
+    from .reports.notebook import read_run as read_run
+    from .testbed.run import run as run
+    from .testbed.setup.validation import load_scenario as load_scenario
 
 # Imported on first use, so that an agent process never loads NumPy.
 _HOMES = {
@@ -49,6 +38,7 @@ _HOMES = {
     "read_run": ".reports.notebook",
     "run": ".testbed.run",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ..core.errors import InputError
+from ..core.errors import InputError, given_at
 from ..core.files import read_text
 
 UNAVAILABLE = 3  # the one refusal that may pass
@@ -82,9 +82,8 @@ class Endpoint:
             4: f"refused {user} (bad user name or password). {login}",
             5: f"refused {user} (not authorised). {login}",
         }
-        return f"the broker at {self.url} " + meanings.get(
-            code, f"refused the connection with code {code}. See its log."
-        )
+        meaning = meanings.get(code, f"refused the connection with code {code}. See its log.")
+        return f"the broker at {self.url} {meaning}"
 
     def distrust(self, error: ssl.SSLCertVerificationError) -> str:
         return (
@@ -99,10 +98,8 @@ def _credential(variable: str) -> str | None:
         return value or None
     if value:
         raise InputError(f"both {variable} and {variable}_FILE are set. Unset one.")
-    try:
+    with given_at(f"{variable}_FILE"):
         lines = [line for line in read_text(Path(file)).split("\n") if line.strip()]
-    except InputError as error:
-        raise InputError(f"{variable}_FILE: {error}") from None
     if len(lines) != 1:
         raise InputError(f"{variable}_FILE: {file} has {len(lines)} lines of text. Put the value alone on one line.")
     return lines[0].strip()

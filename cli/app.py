@@ -18,9 +18,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (run, inject, report, watch, grids, studies, deploy, roles):
-    for name, command in module.COMMANDS.items():
-        app.command(name, short_help=str(command.__doc__).partition("\n")[0])(command)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    *(run.run, inject.inject, report.report, watch.watch),
+    *(grids.import_, grids.check, grids.init, grids.synthesize, grids.schema),
+    *(studies.analyze, studies.margin, studies.sweep),
+    *(deploy.deploy, roles.agent, roles.plant, roles.broker),
+)
+for command in COMMANDS:
+    app.command(command.__name__.rstrip("_"), short_help=str(command.__doc__).partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)

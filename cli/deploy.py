@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ..core.timing import Timing
 from . import options
 
 
@@ -21,7 +22,6 @@ def deploy(
     overrides: options.Overrides = None,
 ) -> None:
     """Write what runs a scenario in containers or on several hosts, each role with its own data and password."""
-    from ..core.timing import Timing
     from ..deploy import targets
     from ..readers.scenario import built_in
 
@@ -29,6 +29,3 @@ def deploy(
     shipped = scenario in built_in("scenarios") and not overrides and not Path(scenario).is_file()
     advice = targets.deploy(loaded, scenario if shipped else None, target, out, timing, broker, image)
     print(f"Wrote {loaded.name} for {target} to {out}.", *advice, sep="\n")
-
-
-COMMANDS: options.Commands = {"deploy": deploy}

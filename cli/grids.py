@@ -161,12 +161,3 @@ def _show_rest(grid: "Grid", rest: "Rest") -> None:
     say(resting_table.overview(grid, rest))
     for warning in resting_table.warnings(grid, rest):
         say(f"warning: {warning}", "yellow")
-
-
-COMMANDS: options.Commands = {
-    "import": import_,
-    "check": check,
-    "init": init,
-    "synthesize": synthesize,
-    "schema": schema,
-}

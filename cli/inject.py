@@ -76,6 +76,3 @@ def _read_event(words: list[str]) -> dict[str, Any]:
         key, _, value = word.partition("=")
         document.override(keys, key, document.parse(value, word, lines=False), word)
     return keys
-
-
-COMMANDS: options.Commands = {"inject": inject}

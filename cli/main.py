@@ -7,14 +7,6 @@ import sys
 INTERRUPTED = 128 + signal.SIGINT
 
 
-def __getattr__(name: str) -> object:
-    if name != "app":
-        raise AttributeError(name)
-    from .app import app
-
-    return app
-
-
 def main() -> None:
     interrupted = False
 

@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,6 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from ..core.formats.scenario import Scenario
 
-Commands = dict[str, Callable[..., None]]
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_RUN = "default"

@@ -5,8 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from . import options
-
 
 def report(
     folders: Annotated[list[Path], Argument(metavar="RUN_DIR...", help="One run's folder, or several to compare.")],
@@ -21,6 +19,3 @@ def report(
 
     for path in export(folders, form.lower(), out, force):
         print(path.resolve())
-
-
-COMMANDS: options.Commands = {"report": report}

@@ -8,7 +8,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..core.errors import InfrastructureError, InputError, Problem
+from ..core.errors import InfrastructureError, InputError, given_at
+from ..core.timing import Timing
+from ..testbed.signals import ENDING_SIGNALS, catching
 from . import options
 
 
@@ -35,7 +37,6 @@ def agent(
     """Run one node's agent until the plant ends the run, or at a device until it is stopped."""
     from ..broker.endpoint import Endpoint
     from ..core.sunspec import Address
-    from ..core.timing import Timing
     from ..testbed.engines.agent_job import become_agent
     from ..testbed.setup.devices import NO_DEVICE, device_job
     from ..testbed.setup.node_file import read_node
@@ -62,10 +63,8 @@ def _config_of(scenario: str, overrides: list[str] | None, node: str) -> dict[st
     from ..testbed.setup.run_setup import prepare
 
     loaded = options.scenario_from(scenario, overrides)
-    try:
+    with given_at("--node"):
         loaded.grid.require(node := node_name(node))
-    except (Problem, ValueError) as problem:
-        raise InputError(f"--node: {problem}") from None
     return prepare(loaded).configs[loaded.grid.index[node]]
 
 
@@ -83,11 +82,9 @@ def plant(
 ) -> None:
     """Run the plant: wait for every agent, keep time, and write the run's folder."""
     from ..broker.endpoint import Endpoint
-    from ..core.timing import Timing
     from ..record.folder import claim, save_scenario
     from ..testbed.engines.plant_role import PlantRole
     from ..testbed.setup.run_setup import prepare
-    from ..testbed.signals import ENDING_SIGNALS, catching
     from .terminal import conclude, progress, say
 
     endpoint, timing = Endpoint.parse(broker), Timing(clock, speed, timeout, start_timeout)
@@ -115,7 +112,6 @@ def broker(
     from ..deploy.broker_file import read_broker
     from ..testbed.engines.child_processes import ChildProcesses
     from ..testbed.engines.private_broker import PrivateBroker
-    from ..testbed.signals import ENDING_SIGNALS, catching
 
     settings = read_broker(config) if config else {"port": 1883}
     settings |= {name: value for name, value in (("port", port), ("host", host)) if value is not None}
@@ -127,6 +123,3 @@ def broker(
             if server.process.poll() is not None:
                 raise InfrastructureError(f"the broker {children.ending(server.process)}.")
             sleep(0.1)
-
-
-COMMANDS: options.Commands = {"agent": agent, "plant": plant, "broker": broker}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from ..core.errors import InputError
+from ..core.timing import Timing
 from ..testbed.signals import ENDING_SIGNALS, Stop, catching
 from . import options
 from .watch import dashboard_beside
@@ -49,7 +50,6 @@ def run(
 ) -> None:
     """Run a scenario, check it, and write its trace and report."""
     from ..broker.endpoint import Endpoint
-    from ..core.timing import Timing
     from ..testbed.engines.child_processes import processes_for
 
     timing = Timing(clock, speed, timeout, start_timeout)
@@ -99,6 +99,3 @@ def _run(scenario: "Scenario", how: "Options", stop: Stop, children: "ChildProce
         if tell:
             tell(folder)
     return folder
-
-
-COMMANDS: options.Commands = {"run": run}

@@ -1,11 +1,15 @@
 """`gridflock analyze`, `margin` and `sweep`."""
 
+import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
+from ..core import units
+from ..core.errors import given_at
+from ..testbed.signals import ENDING_SIGNALS, catching
 from . import options
 
 Seeds = Annotated[int | None, Option(metavar="N", help="Repeat each run with N seeds, counting from the scenario's.")]
@@ -25,23 +29,16 @@ def analyze(
 
     Given a run's folder, also follow the paper's Lyapunov function along that run. Exit status 0 means stable.
     """
-    import json
-
-    from ..core import units
-    from ..core.errors import InputError
     from ..record.results import TRACE, read_run
     from ..studies.stability import analysis
     from ..studies.stability.lyapunov import along_run
     from ..studies.stability.paper_state import has_theory
     from ..testbed.recorder import ignore
-    from ..testbed.signals import ENDING_SIGNALS, catching
     from .analysis_output import show_analysis
     from .terminal import progress
 
-    try:
+    with given_at("--at"):
         time = units.seconds(at)
-    except ValueError as error:
-        raise InputError(f"--at: {error}") from None
     loaded = options.scenario_from(scenario, overrides, quiet=as_json)
     found = analysis.analyze(loaded, time, modes)
     if (Path(scenario) / TRACE).is_file() and has_theory(loaded.grid) and not loaded.endless and not loaded.external:
@@ -74,7 +71,6 @@ def margin(
     from ..studies.sweeps.margin import Scale, Stopped, Trials, conclusion, search
     from ..studies.sweeps.plan import seeds_from
     from ..studies.sweeps.workers import Workers
-    from ..testbed.signals import ENDING_SIGNALS, catching
     from .study_output import show_trial
     from .terminal import say, say_notice
 
@@ -114,7 +110,6 @@ def sweep(
     from ..studies.sweeps.plan import Axis, parse_axis, plan, seeds_from
     from ..studies.sweeps.sweep import PAGE, TABLE, Sweep
     from ..studies.sweeps.workers import Workers
-    from ..testbed.signals import ENDING_SIGNALS, catching
     from .study_output import counting, show_errors
     from .terminal import say, say_notice
 
@@ -138,6 +133,3 @@ def sweep(
         earlier = draw_picture(heatmaps(study.keys, rows), picture)
         say(f"Picture: {picture.resolve()}" + (f" (the one before is now {earlier.name})" if earlier else ""))
     raise Exit(max(row.result["status"] for row in rows))
-
-
-COMMANDS: options.Commands = {"analyze": analyze, "margin": margin, "sweep": sweep}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..core.errors import GridflockError
-from . import options
+from ..testbed.signals import ENDING_SIGNALS, catching
 from .inject import OperatorBroker, OperatorRun, target_from
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ def watch(
     from ..broker.endpoint import Endpoint
     from ..dashboard.server import Dashboard, listen
     from ..testbed.operator import Target, find_target
-    from ..testbed.signals import ENDING_SIGNALS, catching
 
     first, endpoint = target_from(broker, run), Endpoint.parse(broker) if broker else None
 
@@ -81,6 +80,3 @@ def _announce(dashboard: "Dashboard", browser: bool) -> None:
     print(dashboard.invitation, flush=True)
     if browser:
         dashboard.open_browser()
-
-
-COMMANDS: options.Commands = {"watch": watch}

@@ -1,6 +1,7 @@
 """The errors that reach users, each with its exit status."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class GridflockError(Exception):
@@ -34,6 +35,24 @@ class Problem(ValueError):
     def __init__(self, message: str, *path: str | int) -> None:
         super().__init__(message)
         self.path = path
+
+
+@contextmanager
+def given_at(place: object) -> Iterator[None]:
+    """A wrong value or file within is an error at `place`: an option, say, or a variable."""
+    try:
+        yield
+    except (ValueError, InputError) as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def on_os_error(kind: type[GridflockError], failure: str, remedy: str) -> Iterator[None]:
+    """Tell what failed, the system's reason, and what to do."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{failure} ({error.strerror}). {remedy}") from None
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

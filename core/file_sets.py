@@ -1,12 +1,11 @@
 """A set of files in memory, and getting them onto a disk and back."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .files import read_text
+from .files import read_text, write_bytes
 
 Files = dict[str, bytes]  # by relative path, with forward slashes
 
@@ -23,15 +22,9 @@ def gather(folder: Path) -> Files:
 
 
 def write_files(folder: Path, files: Files, *, private: bool) -> None:
-    """Each file appears whole. A private one is never readable by others, even for a moment."""
     for name, content in files.items():
-        path = folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".{path.name}.partial")
-        partial.unlink(missing_ok=True)
-        with open(partial, "xb", opener=lambda to, flags: os.open(to, flags, 0o600 if private else 0o666)) as file:
-            file.write(content)
-        partial.replace(path)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write_bytes(folder / name, content, private=private)
 
 
 def write_new(folder: Path, public: Files, private: Files) -> None:

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, on_os_error
 
 MAX_FILE_BYTES = 150_000_000
 _MARKS = (
@@ -24,11 +24,8 @@ def read_text(path: Path, warnings: list[str] | None = None) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file ({error.strerror}). Check the path.") from None
+    with on_os_error(InputError, f"{path}: cannot read the file", "Check the path."), path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is above the limit of {MAX_FILE_BYTES // 10**6} MB. Check the path.")
     return data
@@ -70,22 +67,20 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def write_text(path: Path, text: str) -> None:
-    write_bytes(path, text.encode())
+def write_text(path: Path, text: str, *, private: bool = False) -> None:
+    write_bytes(path, text.encode(), private=private)
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    """Replace `path` in one step, so that a reader or a full disk never leaves half a file."""
+def write_bytes(path: Path, content: bytes, *, private: bool = False) -> None:
+    """Replace `path` in one step, so that a reader or a full disk never leaves half a file.
+
+    A private one is never readable by others, even for a moment.
+    """
     partial = path.with_name(f".{path.name}.partial")
+    partial.unlink(missing_ok=True)
     try:
-        partial.write_bytes(content)
+        with open(partial, "xb", opener=lambda to, flags: os.open(to, flags, 0o600 if private else 0o666)) as file:
+            file.write(content)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def write_secret(path: Path, text: str) -> None:
-    """Write a file that only its owner can read."""
-    path.unlink(missing_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
-        file.write(text)

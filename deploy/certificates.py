@@ -46,10 +46,8 @@ def issue(host: str) -> Certificates:
             builder = builder.add_extension(extension, critical=False)
         return builder.sign(authority_key, SHA256()).public_bytes(Encoding.PEM)
 
-    names, purpose = (
-        x509.SubjectAlternativeName([_host(host)]),
-        x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]),
-    )
+    names = x509.SubjectAlternativeName([_host(host)])
+    purpose = x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH])
     return Certificates(
         sign(issuer, authority_key),
         sign("gridflock broker", key, names, purpose),

@@ -81,9 +81,8 @@ class Case:
     frequency: float | None = None
     buses: dict[str, Bus] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
-    lines: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # a grid file's keys, with `length` in km and `size` in p.u.
+    # A grid file's keys, with `length` in km and `size` in p.u.
+    lines: list[dict[str, Any]] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)  # buses that were merged into another
     notes: list[str] = field(default_factory=list)
 

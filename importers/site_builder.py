@@ -65,9 +65,8 @@ def _assume_prices(case: Case) -> None:
                 unit.points = [(-1.0, -SELL * base), (0.0, 0.0), (1.0, BUY * base)]
     going = max(0.0, _mean_price(model, 0.0, model.p_max)) if model and model.has_cost else BUY * base
     idle = [unit for unit in case.units if unit.real_kind == "storage" and not unit.has_cost]
-    worth = base * exact(
-        0.99 * going / base / EFFICIENCY, 3
-    )  # just too little to charge at the going price, so it waits
+    # Just too little to charge at the going price, so it waits.
+    worth = base * exact(0.99 * going / base / EFFICIENCY, 3)
     for unit in idle:
         unit.polynomial = [0.0, worth]
     case.note(f"Stored energy is worth {worth / base:.4g} /MWh, at buses", [unit.bus for unit in idle])

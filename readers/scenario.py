@@ -41,11 +41,11 @@ def built_in(kind: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((Path(configs.__file__).parent / kind).glob("*.yaml"))}
 
 
-def parse_override(text: str, flag: str = "--set") -> Override:
+def parse_override(text: str) -> Override:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"{flag} {text}: expected KEY=VALUE, such as network.drop=30%.")
-    return key.strip(), document.parse(value, f"{flag} {text}", lines=False), f"{flag} {text}"
+        raise InputError(f"--set {text}: expected KEY=VALUE, such as network.drop=30%.")
+    return key.strip(), document.parse(value, f"--set {text}", lines=False), f"--set {text}"
 
 
 def read_scenario(source: Source, overrides: list[Override]) -> Map:

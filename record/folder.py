@@ -2,13 +2,13 @@
 
 import re
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from ..core.errors import InfrastructureError, InputError
+from ..core.errors import InfrastructureError, InputError, on_os_error
 from ..core.file_sets import Files, write_files
 from ..core.files import read_bytes
 from ..core.formats import document
@@ -25,14 +25,12 @@ _HEADING = "# Written by gridflock. Running this file repeats the run.\n"
 
 def claim(out: Path | None, scenario: Scenario) -> Path:
     """Make the folder. An earlier run in it moves to `earlier-N`."""
-    try:
+    with on_os_error(InputError, f"{out or 'runs'}: cannot use the folder", "Choose another --out."):
         if out is None:
             return _new_folder(Path("runs"), re.sub(r"[^\w-]+", "_", scenario.name)[:60] or "run")
         out.mkdir(parents=True, exist_ok=True)
         _spare_own_files(out, scenario)
         _set_aside(out)
-    except OSError as error:
-        raise InputError(f"{out or 'runs'}: cannot use the folder ({error.strerror}). Choose another --out.") from None
     return out
 
 
@@ -137,11 +135,6 @@ def save_files(folder: Path, files: Files) -> None:
         write_files(folder, files, private=False)
 
 
-@contextmanager
-def writing(folder: Path, when: str = "") -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InfrastructureError(
-            f"{folder}: cannot write the run's files{when} ({error.strerror}). Free some space, or change --out."
-        ) from None
+def writing(folder: Path, when: str = "") -> AbstractContextManager[None]:
+    failure = f"{folder}: cannot write the run's files{when}"
+    return on_os_error(InfrastructureError, failure, "Free some space, or change --out.")

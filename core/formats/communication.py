@@ -1,15 +1,12 @@
 """Who talks to whom."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 from ..graph import Edge, adjacency
 from .grid import Grid
 
 HUB_SPACING = 8
-
-
-def _ring(grid: Grid) -> list[Edge]:
-    return list(zip(grid.names, [*grid.names[1:], grid.names[0]], strict=True))
 
 
 def _shortcuts(grid: Grid) -> list[Edge]:
@@ -32,7 +29,7 @@ def _shortcuts(grid: Grid) -> list[Edge]:
 
 GRAPHS: dict[str, Callable[[Grid], list[Edge]]] = {
     "lines": lambda grid: grid.connections,
-    "ring": _ring,
+    "ring": lambda grid: list(pairwise([*grid.names, grid.names[0]])),
     "shortcuts": _shortcuts,
 }
 

@@ -79,7 +79,7 @@ def dump(data: Mapping[str, Any]) -> str:
     for token, points in series.items():
         before, _, after = text.partition(f"- - {token}\n  ")
         indent = before[before.rfind("\n") + 1 :]
-        lines = f"\n{indent}".join(f"- [{_float(time)}, {_float(value)}]" for time, value in points)
+        lines = f"\n{indent}".join(f"- [{float_text(time)}, {float_text(value)}]" for time, value in points)
         text = before + lines + after[after.index("\n") :]
     return text
 
@@ -107,7 +107,7 @@ def _is_point(point: Any) -> bool:
     )
 
 
-def _float(value: float) -> str:
+def float_text(value: float) -> str:
     text = repr(value)
     return text if "." in text else text.replace("e", ".0e")  # to YAML 1.1, 1e-05 is text
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Protocol, Self
 from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
 from .. import units
-from ..errors import InputError, Problem, listing
+from ..errors import InputError, Problem, given_at, listing
 from ..graph import adjacency
 from .document import adopt
 from .file_keys import File
@@ -375,10 +375,8 @@ def parse_injection(data: object, lasting: object, at: float, base: Base | None 
     """An operator's event, starting at `at`. With no `base`, only its form is checked. Raises InputError."""
     if not isinstance(data, dict) or "at" in data or "until" in data:
         raise InputError("give one event without `at` and `until`, such as 'crash: 8'. For its length use --for.")
-    try:
+    with given_at("--for"):
         until = None if lasting is None else round(at + units.seconds(lasting), 9)
-    except ValueError as error:
-        raise InputError(f"--for: {error}") from None
     if until == at:
         raise InputError("--for: the event would not last at all. Use a time above 0.")
     try:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, on_os_error
 from ..files import write_text
 from ..kinds import KINDS
 from . import document
@@ -29,9 +29,8 @@ def flow(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {flow(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(flow, value))}]"
-    if isinstance(value, float):  # YAML 1.1 needs the point in 1.0e-05
-        text = repr(value).removesuffix(".0")
-        return text.replace("e", ".0e") if "." not in text else text
+    if isinstance(value, float):
+        return document.float_text(value).removesuffix(".0")
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int) or value in KINDS:
@@ -47,8 +46,6 @@ def refuse_existing(path: Path, *, force: bool) -> None:
 
 def save(path: Path, text: str, *, force: bool) -> None:
     refuse_existing(path, force=force)
-    try:
+    with on_os_error(InputError, f"{path}: cannot write the file", "Choose another place."):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, text)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the file ({error.strerror}). Choose another place.") from None

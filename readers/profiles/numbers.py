@@ -33,15 +33,11 @@ def read_numbers(
     other = "," if mark == "." else "."
     values = {}
     for cell, text in zip(distinct, signed, strict=True):
+        if other in text and not _WRITTEN[mark].fullmatch(_digits(text)):
+            reason = f"'{cell[:40]}' is no number with a decimal {_NAMES[mark]}. Correct it, or `decimal`."
+            raise BadCell(reason, cells.index(cell))
         try:
-            if other in text and not _WRITTEN[mark].fullmatch(_digits(text)):
-                raise BadCell(
-                    f"'{cell[:40]}' is no number with a decimal {_NAMES[mark]}. Correct it, or `decimal`.",
-                    cells.index(cell),
-                )
             values[cell] = value = float(text.replace(other, "").replace(",", "."))
-        except BadCell:
-            raise
         except ValueError:
             raise _unreadable(cell, cells) from None
         if not math.isfinite(value):

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date, datetime
-from functools import cache
+from functools import partial
 from typing import NamedTuple
 
 from dateutil import parser
@@ -65,6 +65,9 @@ class _Names(parser.parserinfo):
             strict=True,
         )
     ]
+
+
+_PARSER = parser.parser(_Names())
 
 
 class Stamps(NamedTuple):
@@ -137,9 +140,8 @@ def _halves(cells: list[str]) -> tuple[list[str], list[str]]:
     if _CLOCK.fullmatch(cells[0]) and ":" in cells[0]:
         return [""] * len(cells), cells
     cuts = [colon - 2 if (colon := cell.find(":")) > 1 else len(cell) for cell in cells]
-    return [cell[:k] for cell, k in zip(cells, cuts, strict=True)], [
-        cell[k:] for cell, k in zip(cells, cuts, strict=True)
-    ]
+    days = [cell[:k] for cell, k in zip(cells, cuts, strict=True)]
+    return days, [cell[k:] for cell, k in zip(cells, cuts, strict=True)]
 
 
 def _clock(text: str) -> tuple[float, bool] | None:
@@ -202,20 +204,6 @@ def _named_day(text: str, year_first: bool) -> int | None:
     text = re.sub(r"^[^\W\d]+\.?, |(?<=[^\W\d])\.|\.(?= )", " ", text)
     if not re.search(r"[^\W\d]{3}", text):
         return None
-    one, two = (
-        parser.parse(
-            text,
-            _names(),
-            default=datetime(year, month, month),
-            yearfirst=year_first,
-            dayfirst=not year_first,
-            ignoretz=True,
-        )
-        for year, month in ((2000, 1), (2004, 3))
-    )
+    parse = partial(_PARSER.parse, text, yearfirst=year_first, dayfirst=not year_first, ignoretz=True)
+    one, two = parse(datetime(2000, 1, 1)), parse(datetime(2004, 3, 3))
     return one.toordinal() if one == two else None
-
-
-@cache
-def _names() -> _Names:
-    return _Names()

@@ -119,17 +119,13 @@ def read_timeline(table: Table, columns: TimeColumns) -> Timeline:
     ends = ends or (table.column(columns.ends[0]) if columns.ends else None)
     times, order = stamps.seconds, range(len(table.rows))
     lengths = _lengths(table, stamps, ends) if ends and table.reading.keys.stamps is None else None
-    if sum(after < before for before, after in pairwise(times)) > sum(
-        after > before for before, after in pairwise(times)
-    ) and not _wraps(table, columns, stamps):
+    mostly_falls = sum((after < before) - (after > before) for before, after in pairwise(times)) > 0
+    if mostly_falls and not _wraps(table, columns, stamps):
         times, order, lengths = times[::-1], order[::-1], lengths and lengths[::-1]
         reading.remarks.append("newest first")
     lines = table.lines[:: order.step]
-    if (
-        stamps.dated
-        and not stamps.absolute
-        and (reading.keys.timezone or not re.search(r"(?i)(?<![a-z])(utc|gmt)", heading))
-    ):
+    is_local = reading.keys.timezone or not re.search(r"(?i)(?<![a-z])(utc|gmt)", heading)
+    if stamps.dated and not stamps.absolute and is_local:
         times = evened(reading, times, lines)
     elif not stamps.dated and table.kinds[columns.own[0]] == "clock":
         times = _past_midnight(times)
@@ -144,11 +140,8 @@ def read_timeline(table: Table, columns: TimeColumns) -> Timeline:
 
 def _wraps(table: Table, columns: TimeColumns, stamps: Stamps) -> bool:
     """Two times of day such as 23:45 and 00:00 are not newest first."""
-    return (
-        table.kinds[columns.own[0]] == "clock"
-        and len(stamps.seconds) == 2
-        and stamps.seconds[0] - stamps.seconds[1] > DAY / 2
-    )
+    times = stamps.seconds
+    return table.kinds[columns.own[0]] == "clock" and len(times) == 2 and times[0] - times[1] > DAY / 2
 
 
 def _past_midnight(times: list[float]) -> list[float]:
@@ -167,12 +160,8 @@ def _out_of_order(table: Table, own: list[int], row: int, before: int) -> BadCel
     if len(own) == 1 and table.kinds[own[0]] == "date" and not _has_clock(table, own[0]):
         remedy = "If another column has the hour, name both with `time: [date, hour]`, and set `time_unit: h`."
     for position, name in enumerate(table.names):
-        if (
-            position not in own
-            and name
-            and table.kinds[position] == "text"
-            and cell(row, position) != cell(before, position)
-        ):
+        differs = cell(row, position) != cell(before, position)
+        if differs and name and position not in own and table.kinds[position] == "text":
             remedy = f"If the rows are of several series, choose with `where: {{{name}: {cell(before, position)}}}`."
     text = " ".join(cell(row, position) for position in own)
     return BadCell(f"the time '{text[:40]}' is not after that of line {table.lines[before]}. {remedy}", row)
@@ -198,11 +187,8 @@ def _stamps(table: Table, own: list[int]) -> tuple[Stamps, list[str] | None]:
     cells, ends = split_ranges(cells) or (cells, None)
     if len(own) == 1:
         stamps = read_stamps(reading, cells)
-        if (
-            not stamps.dated
-            and re.search(r"(?i)(?<![h:])\bm+(in)?:s", table.heading(first))
-            and cells[0].count(":") == 1
-        ):
+        in_minutes = re.search(r"(?i)(?<![h:])\bm+(in)?:s", table.heading(first)) and cells[0].count(":") == 1
+        if in_minutes and not stamps.dated:
             stamps = stamps._replace(seconds=[time / 60 for time in stamps.seconds])
         return stamps, ends
     days = table.column(first)

@@ -174,14 +174,8 @@ def _around(table: Table, position: int) -> tuple[Unit, bool] | None:
         match[1] for text in clauses if name and (match := re.search(rf"(?i)(?<!\w){name}(?!\w)(?![./]\w)(.*)", text))
     ]
     general = [text for text in table.around if headings.UNIT.search(text)]
-    alone = (
-        sum(
-            kind == "number" and not headings.names_time(table.names[k])
-            for k, kind in enumerate(table.kinds)
-            if k or any(table.names)
-        )
-        <= 1
-    )
+    numbers = [k for k, kind in enumerate(table.kinds) if kind == "number" and (k or any(table.names))]
+    alone = sum(not headings.names_time(table.names[k]) for k in numbers) <= 1
     for candidates, sure in ((own, True), (general, alone), (texts, False)):
         found = [unit for text in candidates for unit in units_in(text, tariff)]
         if found := [unit for unit in found if unit.known or candidates is not texts]:

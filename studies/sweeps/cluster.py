@@ -10,6 +10,7 @@ from typing import Any
 from ...core.errors import InfrastructureError, InputError
 from ...core.file_sets import Files
 from ...core.version import __version__
+from ...record.folder import save_files
 from ...testbed.engines.child_processes import ChildProcesses, module_command
 from ...testbed.signals import Stop
 from .packed_run import POLL_SECONDS, PackedRun, Result, Results, collect, failure, overdue
@@ -73,7 +74,7 @@ def run_apart(files: Files, timeout: float, version: str) -> Result:
     worker, deadline = get_worker(), monotonic() + timeout
     key = worker.get_current_task()
     with ChildProcesses() as children:  # they end with the worker, however it dies
-        PackedRun(files).unpack(folder := children.folder / "cell")
+        save_files(folder := children.folder / "cell", files)
         child = children.start(module_command("studies.sweeps.packed_run", str(folder)))
         while child.poll() is None:
             if monotonic() > deadline:

@@ -6,10 +6,10 @@ Bisection alone would do only if more of a fault were always worse. With delay i
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from ...core import units
-from ...core.errors import InfrastructureError, InputError, suggestion
+from ...core.errors import InfrastructureError, InputError, given_at, suggestion
 from ...core.formats.scenario import Scenario
 from ...testbed.setup.validation import load
 from ...testbed.signals import Stop
@@ -36,10 +36,8 @@ class Scale:
         if fault not in FAULTS:
             raise InputError(f"--of: '{fault}' is not known. {suggestion(fault, FAULTS)}")
         read, step = (units.fraction, 0.01) if fault == "drop" else (units.seconds, tick)
-        try:
+        with given_at("--up-to"):
             top = read(FAULTS[fault] if up_to is None else up_to)
-        except ValueError as error:
-            raise InputError(f"--up-to: {error}") from None
         if not (steps := units.ticks(top, step)):
             raise InputError(f"--up-to: there is nothing to scan. Use a value above 0, such as {FAULTS[fault]}.")
         return cls(fault, step, steps)
@@ -76,11 +74,8 @@ def search(scale: Scale, points: int, probe: Probe) -> dict[int, bool]:
 
 def stretches(passed: dict[int, bool]) -> list[tuple[int, int]]:
     """The first and last value of each unbroken series of passes."""
-    values, found = list(passed), list[tuple[int, int]]()
-    for position, value in enumerate(values):
-        if passed[value]:
-            found.append((found.pop()[0] if position and passed[values[position - 1]] else value, value))
-    return found
+    series = (list(values) for good, values in groupby(passed, passed.get) if good)
+    return [(values[0], values[-1]) for values in series]
 
 
 class Stopped(Exception):

@@ -4,12 +4,11 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...core.errors import GridflockError, InfrastructureError, Problem
@@ -20,7 +19,7 @@ from ...core.plugin_loader import plugin_at
 from ...core.plugin_packing import looks_beside
 from ...core.plugins import describe, file_of
 from ...core.version import __version__
-from ...record.folder import save_files, scenario_files
+from ...record.folder import scenario_files
 from ...record.results import TRACE, read_run
 from ...reports import summary_text
 from ...testbed.run import Options, execute
@@ -55,15 +54,6 @@ class PackedRun:
     def name(self) -> str:
         """Named by all that decides the result, so a kept result cannot be mistaken for another run's."""
         return hashlib.sha256(repr((__version__, self.files)).encode()).hexdigest()[:12]
-
-    def unpack(self, folder: Path) -> None:
-        save_files(folder, self.files)
-
-    @contextmanager
-    def unpacked(self) -> Iterator[Path]:
-        with TemporaryDirectory(prefix="gridflock-", ignore_cleanup_errors=True) as name:
-            self.unpack(Path(name))
-            yield Path(name)
 
 
 Results = Generator[tuple[PackedRun, Result], None, None]

@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError
+from ...core.errors import InputError, on_os_error
 from .heatmap import COLOURS, SCALE, Heatmaps, Tile
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -35,13 +35,11 @@ def draw_picture(maps: Heatmaps, path: Path) -> Path | None:
             _draw_panel(axes, maps, tiles, scale)
             axes.set_title(title, fontweight="bold")
         figure.colorbar(scale, ax=panels, label="settling time (s)", pad=0.015)
-        try:
+        with on_os_error(InputError, f"--picture {path}: cannot write the file", "Check the path."):
             path.parent.mkdir(parents=True, exist_ok=True)
             names = (path.with_stem(f"{path.stem}-earlier-{n}") for n in count(1))
             earlier = path.rename(next(name for name in names if not name.exists())) if path.is_file() else None
             figure.savefig(path)
-        except OSError as error:
-            raise InputError(f"--picture {path}: cannot write the file ({error.strerror}). Check the path.") from None
     return earlier
 
 

@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 
-from ...core.errors import InputError
+from ...core.errors import InputError, on_os_error
 from ...core.files import read_text, write_text
-from ...record.folder import lock, new_earlier, writing
+from ...record.folder import lock, new_earlier, save_files, writing
 from ...record.results import csv_text
 from ...testbed.signals import Stop
 from .heatmap import Row
@@ -76,7 +76,7 @@ class Sweep:
         return None
 
     def _keep(self, cell: PackedRun, result: Result) -> None:
-        cell.unpack(self.folder / CELLS / cell.name)
+        save_files(self.folder / CELLS / cell.name, cell.files)
         self._write(f"{CELLS}/{cell.name}/{RESULT}", json.dumps(result, indent=1) + "\n")
         self._results[cell.name] = result
 
@@ -89,7 +89,7 @@ class Sweep:
         folder, before = self.folder, self._earlier_manifest()
         manifest = {"format": SWEEP_FORMAT, "keys": self.keys, "cells": list(self._cells)}
         with ExitStack() as held:
-            try:
+            with on_os_error(InputError, f"{folder}: cannot use the folder", "Choose another --out."):
                 (folder / CELLS).mkdir(parents=True, exist_ok=True)
                 if not lock(held.enter_context((folder / CELLS / ".lock").open("a"))):
                     raise InputError(f"{folder}: another sweep is writing here. Choose another --out.")
@@ -97,8 +97,6 @@ class Sweep:
                     earlier = new_earlier(folder)
                     for name in present:
                         (folder / name).rename(earlier / name)
-            except OSError as error:
-                raise InputError(f"{folder}: cannot use the folder ({error.strerror}). Choose another --out.") from None
             self._write(MANIFEST, json.dumps(manifest) + "\n")
             yield
 

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Thread
 from time import monotonic
 from typing import Any, NamedTuple
 
 from ...core.errors import InfrastructureError, InputError
 from ...core.streams import guard_streams
+from ...record.folder import save_files
 from ...testbed.signals import Stop
 from .cluster import on_cluster
 from .packed_run import POLL_SECONDS, PackedRun, Results, collect, overdue, run_in
@@ -89,7 +91,8 @@ def _on_cores(waiting: deque[PackedRun], workers: Workers, stop: Stop) -> Result
 
 def _start(context: Any, cell: PackedRun, timeout: float) -> _Job:
     with ExitStack() as cleanup:
-        folder = cleanup.enter_context(cell.unpacked())
+        folder = Path(cleanup.enter_context(TemporaryDirectory(prefix="gridflock-", ignore_cleanup_errors=True)))
+        save_files(folder, cell.files)
         process = context.Process(target=_work, args=(folder,))
         try:
             with _ctrl_c_held():

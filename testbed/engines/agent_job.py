@@ -11,7 +11,7 @@ from time import sleep
 from typing import IO, Any, NoReturn
 
 from ...broker.access import agent_user
-from ...core.errors import InfrastructureError
+from ...core.errors import InfrastructureError, on_os_error
 from ..signals import ENDING_SIGNALS, catching
 from .child_processes import FORKS, Child, ChildProcesses, module_command
 from .forks import Fork
@@ -30,13 +30,11 @@ def _command(job: Job) -> list[str]:
 @contextmanager
 def _as_file(job: Job, folder: Path | None = None) -> Iterator[IO[bytes]]:
     """One for each process, and gone with it. Windows could not replace a file that an earlier one holds open."""
-    try:
-        with tempfile.TemporaryFile(dir=folder) as file:
-            file.write(json.dumps(job).encode())
-            file.seek(0)
-            yield file
-    except OSError as error:
-        raise InfrastructureError(f"cannot write a temporary file ({error.strerror}). Free some space.") from None
+    full_disk = on_os_error(InfrastructureError, "cannot write a temporary file", "Free some space.")
+    with full_disk, tempfile.TemporaryFile(dir=folder) as file:
+        file.write(json.dumps(job).encode())
+        file.seek(0)
+        yield file
 
 
 def start_agents(children: ChildProcesses, job: Job, **streams: Any) -> Child | Fork:

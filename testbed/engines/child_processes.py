@@ -12,8 +12,8 @@ from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, Self
 
-from ...core.errors import InfrastructureError
-from ...core.files import write_secret
+from ...core.errors import InfrastructureError, on_os_error
+from ...core.files import write_text
 from .forks import LABEL, Fork
 from .open_files import raise_file_limit
 from .tether import GRACE_SECONDS, Tether
@@ -34,10 +34,8 @@ class ChildProcesses:
     """Whoever makes it owns it, as a context. Leaving that ends them all."""
 
     def __init__(self) -> None:
-        try:
+        with on_os_error(InfrastructureError, "cannot make a temporary folder", "Free some space."):
             self.folder = Path(tempfile.mkdtemp(prefix=PREFIX))
-        except OSError as error:
-            raise InfrastructureError(f"cannot make a temporary folder ({error.strerror}). Free some space.") from None
         raise_file_limit()
         self._logs: dict[Child | Fork, Path] = {}
         self._count = 0
@@ -73,33 +71,26 @@ class ChildProcesses:
 
     def fork(self, job: str, label: str) -> Fork:
         nursery = self.nursery()
-        self._count += 1
-        file = self.folder / f"{self._count}.job"
-        try:
-            write_secret(file, job)
-            file.with_suffix(".log").touch()
+        with self._starting() as log:
+            write_text(file := log.with_suffix(".job"), job, private=True)
+            log.touch()
             fork = Fork(nursery, file, label)
-        except OSError as error:
-            raise self._cannot_start(error) from None
-        self._logs[fork] = file.with_suffix(".log")
+        self._logs[fork] = log
         return fork
 
-    def _cannot_start(self, error: OSError) -> InfrastructureError:
-        return InfrastructureError(
-            f"cannot start process {self._count} ({error.strerror}). Check this machine's limits."
-        )
+    @contextmanager
+    def _starting(self) -> Iterator[Path]:
+        """Gives the next child's log."""
+        self._count += 1
+        with on_os_error(InfrastructureError, f"cannot start process {self._count}", "Check this machine's limits."):
+            yield self.folder / f"{self._count}.log"
 
     def start(self, command: list[str], **options: Any) -> Child:
-        self._count += 1
-        log = self.folder / f"{self._count}.log"
         # Threads of the linear algebra library would only fight the other processes for the cores.
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
-        try:
-            with log.open("wb") as errors:
-                options = {"stderr": errors, "env": environment, **self._tether.options, **options}
-                child: Child = subprocess.Popen(command, **options)
-        except OSError as error:
-            raise self._cannot_start(error) from None
+        with self._starting() as log, log.open("wb") as errors:
+            options = {"stderr": errors, "env": environment, **self._tether.options, **options}
+            child: Child = subprocess.Popen(command, **options)
         self._tether.hold(child.pid)
         self._logs[child] = log
         self._schedule(child)

@@ -18,7 +18,7 @@ from ...broker.access import OPERATOR, PLANT, access_rules, agent_user
 from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
 from ...core.errors import InfrastructureError, InputError
-from ...core.files import write_secret
+from ...core.files import write_text
 from ...core.sunspec import Address
 from ...core.timing import Timing
 from ...record.folder import writing
@@ -82,7 +82,7 @@ class MqttEngine:
         with writing(self._children.folder):
             # `inject` and `watch` find the run by this file.
             ticket = {"run": self._run, "name": self._scenario.name, "endpoint": self._endpoint(OPERATOR)}
-            write_secret(self._children.folder / OPERATOR_FILE, json.dumps(ticket))
+            write_text(self._children.folder / OPERATOR_FILE, json.dumps(ticket), private=True)
             for name in self._scenario.external:
                 self._invite(name)
         for names in self._unstarted:

@@ -11,7 +11,7 @@ import typer
 import gridflock
 from gridflock.agents.agent import Agent
 from gridflock.broker.topics import Topics
-from gridflock.cli.main import app
+from gridflock.cli.app import app
 from gridflock.core.messages import decode
 from gridflock.dashboard.state import read_state
 from gridflock.deploy.broker_file import read_broker
