@@ -95,9 +95,9 @@ def test_without_the_utility_s_agent_it_stays_an_island_until_that_is_back(tmp_p
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["diesel", "battery"])
-def test_it_rides_through_and_reconnects_with_a_unit_s_agent_dead(tmp_path, name):
-    """The import then nears its limit from above, and too slowly to pass."""
+@pytest.mark.parametrize(("name", "fails"), [("diesel", set()), ("battery", {"exchange", "overload_time"})])
+def test_it_rides_through_and_reconnects_with_a_unit_s_agent_dead(tmp_path, name, fails):
+    """Without the battery's, the import nears its limit from above, and too slowly to pass. sites.md says so."""
     run = without_agent(name, tmp_path)
-    assert failed(run) <= {"exchange", "overload_time"} and len(run.summary["reconnections"]) == 1
+    assert failed(run) == fails and len(run.summary["reconnections"]) == 1
     assert kilowatts(run, "grid")[-1] == pytest.approx(100, abs=1.5)
