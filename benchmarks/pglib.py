@@ -23,7 +23,9 @@ def row(name, duration):
     except InputError:
         return False, f"| {title} | | | has no start |"
     last = run.last
-    outcome = f"{run.since:.0f} s" if run.arrived else f"{run.failure or 'not there'} at {last.t:.0f} s"
+    outcome = (
+        f"{run.since:.0f} s" if run.arrived else f"{f'{run.failure} at' if run.failure else 'not by'} {last.t:.0f} s"
+    )
     worst = f"{last.excess:.2%} ({last.limit})" if last.excess >= 5e-5 else "0"
     return run.arrived, f"| {title} | {last.gap:+.3%} | {worst} | {outcome} |"
 
@@ -34,7 +36,7 @@ if __name__ == "__main__":
     parser.add_argument("--duration", type=float, default=900, help="simulated seconds for each case")
     parser.add_argument("--jobs", type=int, default=1)
     given = parser.parse_args()
-    print("| case | gap | worst limit | there from |\n|---|---|---|---|")
+    print("| case | gap | worst limit | converged from |\n|---|---|---|---|")
     arrived = 0
     with ProcessPoolExecutor(given.jobs) as pool:
         for there, line in pool.map(partial(row, duration=given.duration), given.cases):

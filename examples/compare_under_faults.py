@@ -24,7 +24,7 @@ def outcome(story: str, law: str) -> str:
 
 
 if __name__ == "__main__":
-    print("| scenario | story |", " | ".join(f"`{law}`" for law in LAWS), "|\n|---|---|---|---|")
+    print("| scenario | what happens |", " | ".join(f"`{law}`" for law in LAWS), "|\n|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
         cells = {story: [pool.submit(outcome, story, law) for law in LAWS] for story in STORIES}
         for story, row in cells.items():
