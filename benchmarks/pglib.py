@@ -23,9 +23,8 @@ def row(name, duration):
     except InputError:
         return False, f"| {title} | | | has no start |"
     last = run.last
-    outcome = (
-        f"{run.since:.0f} s" if run.arrived else f"{f'{run.failure} at' if run.failure else 'not by'} {last.t:.0f} s"
-    )
+    ending = f"{run.failure} at" if run.failure else "not by"
+    outcome = f"{run.since:.0f} s" if run.arrived else f"{ending} {last.t:.0f} s"
     worst = f"{last.excess:.2%} ({last.limit})" if last.excess >= 5e-5 else "0"
     return run.arrived, f"| {title} | {last.gap:+.3%} | {worst} | {outcome} |"
 
