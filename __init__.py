@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from .agents.law import Totals as Totals
     from .agents.node import LocalNode as LocalNode
     from .agents.node import Start as Start
+    from .core.declared import Parameter as Parameter
+    from .core.declared import Signal as Signal
     from .core.errors import GridflockError as GridflockError
     from .core.errors import InfrastructureError as InfrastructureError
     from .core.errors import InputError as InputError
@@ -30,8 +32,10 @@ _HOMES = {
     "Law": ".agents.law",
     "LocalNode": ".agents.node",
     "Measurement": ".core.messages",
+    "Parameter": ".core.declared",
     "Run": ".reports.notebook",
     "Scenario": ".core.formats.scenario",
+    "Signal": ".core.declared",
     "Start": ".agents.node",
     "Totals": ".agents.law",
     "load_scenario": ".testbed.setup.validation",

@@ -14,7 +14,7 @@ from ..core.compiling import interpreted
 from ..core.costs import tariff
 from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, wire_size
 from ..core.plugins import describe
-from .law import Law
+from .law import Law, fields_of, parameters_of
 from .links import Incoming
 from .node import LineEnd, LocalNode, Start
 from .registry import BUILT_IN, find_law
@@ -39,7 +39,9 @@ class Agent:
         self._usual_status = {key: config["node"][key] for key in ("p_min", "p_max")}
         self._life: tuple[int, int] | None = None
         self._begin(0, 0)
-        self.fields = tuple(self.law.send(next(iter(self.incoming))))
+        declared = fields_of(type(self.law), self.law.parameters, self.law.node.on_site)
+        required = declared and [name for name, field in declared.items() if not field.optional]
+        self.fields = tuple(required or self.law.send(next(iter(self.incoming))))
 
     def _begin(self, since: int, speaks: int) -> None:
         config, rest = self._config, self._config["rest"]
@@ -58,9 +60,9 @@ class Agent:
 
     def _new_law(self) -> Law:
         config = self._config
-        kind, parameters = find_law(config["law"]), config["parameters"]
+        kind, parameters = find_law(config["law"], config["node"].get("on_site", False)), config["parameters"]
         if not self._plug_in:  # a configuration from an earlier release lacks the newer parameters
-            parameters = {**kind.defaults, **parameters}
+            parameters = {name: own.default for name, own in parameters_of(kind).items()} | parameters
         law = kind(LocalNode.from_config(config["node"]), parameters, config["tick"])
         law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
         if self._trigger:

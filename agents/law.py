@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from ..core.declared import Parameter, Signal
 from ..core.messages import Measurement, Message
 from .node import LocalNode, Start
 
@@ -24,12 +25,13 @@ class Law(ABC):
     """One node's controller. Each tick `step` updates the outputs, and `send` then gives each neighbour's message."""
 
     default_tick: ClassVar[float] = 0.05
-    defaults: ClassVar[Mapping[str, Any]] = {}  # parameters; None stands for a number that is worked out if left out
+    # Each is a `Parameter`, or only its default. None stands for a number that is worked out if left out.
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    message_fields: ClassVar[Mapping[str, Signal] | None] = None  # left out: those of its first message
     states: ClassVar[tuple[str, ...]] = ()  # attributes to record as columns of the trace
     reads_flows: ClassVar[bool] = True  # False spares the plant from sending line flows
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
     optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
-    unit_lists: ClassVar[tuple[str, ...]] = ()  # parameters that list grid-forming units; left out: the grid's first
 
     # The outputs.
     p_gen: float  # p_g
@@ -38,6 +40,14 @@ class Law(ABC):
     distrusted: Sequence[str] = ()  # the neighbours that it takes for liars, for the record
 
     longest_quiet: float = 0.0  # set before `start`: the seconds for which `trigger` lets a sound link say nothing
+    _unwatched: ClassVar[tuple[str, ...]] = ()
+    _on_unit_scale: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        fields = _declared_fields(cls).items()
+        cls._unwatched = tuple(name for name, own in fields if own.dimension == "tick")
+        cls._on_unit_scale = tuple(name for name, own in fields if own.dimension in ("share", "flag", "frequency"))
 
     def __init__(self, node: LocalNode, parameters: Mapping[str, Any], tick: float) -> None:
         self.node = node
@@ -75,4 +85,22 @@ class Law(ABC):
 
     def watched(self, message: Message) -> Iterable[tuple[float, float]]:
         """(value, scale) pairs. Under `trigger`, a message goes out once a value has moved by a share of its scale."""
-        return [(message[key], message[key]) for key in sorted(message)]
+        keys, absolute = [key for key in sorted(message) if key not in self._unwatched], self._on_unit_scale
+        return [(message[key], 1.0 if key in absolute else message[key]) for key in keys]
+
+
+def parameters_of(law: type[Law]) -> dict[str, Parameter]:
+    return {name: own if isinstance(own, Parameter) else Parameter(own) for name, own in law.defaults.items()}
+
+
+def fields_of(law: type[Law], parameters: Mapping[str, Any], on_site: bool) -> dict[str, Signal] | None:
+    """Those of this run's messages, if the law declares them."""
+    holds = {**parameters, "site": on_site}
+    fields = _declared_fields(law).items()
+    return {name: own for name, own in fields if all(map(holds.get, own.only))} if fields else None
+
+
+def _declared_fields(law: type[Law]) -> Mapping[str, Signal]:
+    """A law that is older than the attribute may use its name for something else."""
+    fields = law.message_fields
+    return fields if isinstance(fields, Mapping) and all(type(own) is Signal for own in fields.values()) else {}

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..core.costs import Cost, make_cost
-from ..core.kinds import Traits, traits_of
+from ..core.kinds import traits_of
+from ..core.kinds.kind import Kind
 from ..core.messages import Measurement
 
 CONFIG_FORMAT = 1
@@ -56,7 +57,8 @@ class LocalNode:
     held_band: list[float] | None = None  # the voltage that its busbar must keep, where that is not u_min to u_max
     band_if_tripped: list[float] | None = None  # the same without its unit, if any limit is left
     short_circuit: float | None = None  # of a utility's supply, unless it is stiff
-    traits: Traits = field(init=False, repr=False)  # what its kind can do
+    nameplate: dict[str, float] = field(default_factory=dict)  # a real unit's numeric keys, as its kind declares them
+    traits: Kind = field(init=False, repr=False)  # what its kind can do
 
     def __post_init__(self) -> None:
         self.traits = traits_of(self.kind, self.real)

@@ -13,7 +13,8 @@ from ..broker.connection import Connection
 from ..broker.endpoint import Endpoint
 from ..broker.topics import Topics
 from ..core.errors import InfrastructureError
-from ..core.messages import HELLO, READINGS, Message, decode, encode, has_numbers, is_table
+from ..core.kinds.kind import EVERY_NODES_READINGS
+from ..core.messages import HELLO, Message, decode, encode, has_numbers, is_table
 from .agent import Agent, Outgoing
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class AgentProcess:
         self._links_in = {topics.link(name, agent.name): link for name, link in agent.incoming.items()}
         self._links_out = {name: topics.link(agent.name, name) for name in agent.incoming}
         self._connection = Connection(endpoint, agent_rights(topics, agent.name, list(agent.incoming)).read, self._on)
+        self._readings = (*EVERY_NODES_READINGS, *agent.law.node.traits.readings)
         self._lines = len(agent.law.node.lines) if agent.law.reads_flows else None
         self._waiting: Message | None = None
         self._sent: deque[tuple[Message, Outgoing]] = deque(maxlen=2)  # a neighbour is at most one tick behind
@@ -124,7 +126,7 @@ class AgentProcess:
             status = message["status"]
             if not has_numbers(status, ("p_min", "p_max")) or type(status.get("open")) is not list:
                 return False
-        return has_numbers(message, READINGS) and (
+        return has_numbers(message, self._readings) and (
             self._lines is None or is_table(message.get("flows"), self._lines, 2)
         )
 

@@ -1,31 +1,46 @@
 """From a law's name to its class: a built-in, `module:Class`, `file.py:Class`, or an installed entry point."""
 
+from functools import lru_cache
 from importlib import import_module
+from typing import Any
 
 from ..core import plugins
 from ..core.errors import Problem, listing, suggestion
 from .law import Law
 
 BUILT_IN = {
-    "robust": "Robust",
-    "opf": "Opf",
-    "paper": "Paper",
-    "dapi": "Dapi",
-    "consensus": "Consensus",
-    "droop": "Droop",
+    "robust": "robust.Robust",
+    "opf": "opf.Opf",
+    "paper": "paper.Paper",
+    "dapi": "dapi.Dapi",
+    "consensus": "consensus.Consensus",
+    "droop": "droop.Droop",
 }
+ON_SITES = {"Robust": "robust_site.SiteRobust"}  # the laws that are another class there
 ENTRY_POINTS = "gridflock.laws"
 
 
-def find_law(name: str) -> type[Law]:
-    if name in BUILT_IN:
-        law = getattr(import_module(f".laws.{name}", __package__), BUILT_IN[name])
-    else:
-        law = plugins.load(name if ":" in name else _installed(name))
+def find_law(name: str, on_site: bool = False) -> type[Law]:
+    law = _built_in(BUILT_IN[name]) if name in BUILT_IN else plugins.load(name if ":" in name else _installed(name))
     if not (isinstance(law, type) and issubclass(law, Law)):
         raise Problem(f"'{name}' is not a law. Derive the class from gridflock.Law.")
     if law.__abstractmethods__:
         raise Problem(f"the law '{name}' is incomplete. Define {listing(sorted(law.__abstractmethods__))}.")
+    return _for_sites(law) if on_site else law
+
+
+def _built_in(path: str) -> Any:
+    module, name = path.split(".")
+    return getattr(import_module(f".laws.{module}", __package__), name)
+
+
+@lru_cache(16)
+def _for_sites(law: type[Law]) -> type[Law]:
+    """A user's law that derives from such a one keeps what it overrides."""
+    for base in law.__mro__:
+        if base.__name__ in ON_SITES and base.__module__.startswith(f"{__package__}."):
+            site: type[Law] = _built_in(ON_SITES[base.__name__])
+            return site if law is base else law if issubclass(law, site) else type(law.__name__, (law, site), {})
     return law
 
 

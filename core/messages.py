@@ -16,34 +16,31 @@ Message = dict[str, Any]
 
 
 class Measurement(TypedDict):
-    """What a node's own sensors read, in p.u."""
+    """What a node's own sensors read, in p.u. `core.kinds` says what each reading means, and which kinds have it."""
 
     tick: int  # now
     taken: int  # the tick of the reading: earlier than now on a slow or lossy channel
-    omega: float  # ω, the deviation from nominal frequency in rad/s
-    voltage: float  # U
-    loss_share: float  # φ
+    omega: float
+    voltage: float
+    loss_share: float
     p_load: float
-    q: float  # reactive power into the network
-    p_gen: float  # the generation in force
-    setpoint: float  # the voltage setpoint in force: U_f at a generator, U at an inverter
+    q: float
+    p_gen: float
+    setpoint: float
     flows: NotRequired[list[list[float]]]  # [p, q] into each of the node's lines
     status: NotRequired[dict[str, Any]]  # `p_min`, `p_max` and the positions of `open` lines, while any is unusual
-    # At a real unit.
-    p_out: NotRequired[float]  # what it delivers to its busbar
+    p_out: NotRequired[float]
     q_out: NotRequired[float]  # also at an ideal unit that has a rating or reactive limits
-    q_min: NotRequired[float]  # the reactive power that its rating leaves room for
+    q_min: NotRequired[float]
     q_max: NotRequired[float]
-    charge: NotRequired[float]  # a share of its capacity
-    # At the utility.
-    breaker: NotRequired[bool]  # closed
-    supply: NotRequired[bool]  # there, and the site may be tied to it
+    charge: NotRequired[float]
+    breaker: NotRequired[bool]
+    supply: NotRequired[bool]
     supply_omega: NotRequired[float]
     supply_voltage: NotRequired[float]
-    angle_gap: NotRequired[float]  # the supply's angle less the busbar's, within ±π
+    angle_gap: NotRequired[float]
 
 
-READINGS = ("omega", "voltage", "loss_share", "p_load", "q", "p_gen", "setpoint")
 LINK_COUNTS = ("sent", "dropped", "duplicated", "published", "ticks_held", "uses", "age_sum", "age_max")
 
 encode: Callable[[Message], bytes] = msgpack.Packer().pack

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from ..core.formats.events import Event
 from ..core.formats.scales import Scales
-from ..core.kinds import STACKED, SYMBOLS
+from ..core.kinds import RECORDED, STACKED, SYMBOLS
 from ..core.messages import decode
 from ..plant_sim.server.operators import MAX_STATE_BYTES, state_period
 from ..record.results import Run
@@ -68,7 +68,7 @@ class State(BaseModel):
     utility: Place | None = None
     scales: Scales = Scales()
     p_out: list[float] | None = None
-    charge: list[tuple[Place, float]] = []
+    recorded: dict[str, list[tuple[Place, float]]] = {}
     breaker: Breaker | None = None
     fields: list[str] = []
     lies: list[tuple[Place, Place]] = []
@@ -78,6 +78,11 @@ class State(BaseModel):
     def history(self) -> int:
         """How many frames are kept."""
         return max(10, int(HISTORY_SECONDS / state_period(len(self.nodes))))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_recorded(cls, data: Any) -> Any:
+        return data and data | {"recorded": {name: data.get(name, []) for name in RECORDED}}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -91,7 +96,8 @@ class State(BaseModel):
             for row in (*self.lines, *self.busbars, *self.links, *self.faults, *self.lies, *self.suspects)
             for end in row[:2]
         ]
-        if max([*ends, *(node for node, _ in self.charge), self.utility or 0]) >= len(self.nodes):
+        ends += [node for own in self.recorded.values() for node, _ in own]
+        if max([*ends, self.utility or 0]) >= len(self.nodes):
             raise ValueError("a place is of no node")
         if all(a == b for a, b in (*self.lines, *self.busbars)):
             raise ValueError("no line joins two nodes")
@@ -122,6 +128,7 @@ def setting(state: State) -> str:
         utility_busbar=None if state.utility is None else taps[state.utility].tolist(),
         shapes={kind: symbol.path for kind, symbol in SYMBOLS.items()},
         layers=[(kind, layer_colour(kind)) for kind in STACKED if kind in state.kinds],
+        recorded=[(name, own.chart, scales.of_dimension(own.dimension).unit) for name, own in RECORDED.items()],
         ramp=RAMP,
         loading_colours=LOADING,
         physical=scales.physical,
@@ -140,6 +147,10 @@ def frame(state: State) -> str:
         scaled = (math.nan if value is None else value * factor for value in values)
         return [offset + float(f"{value:.7g}") if math.isfinite(value) else None for value in scaled]
 
+    def recorded(name: str) -> dict[int, float | None]:
+        factor = scales.of_dimension(RECORDED[name].dimension).factor
+        return {node: brief([value], factor)[0] for node, value in state.recorded[name]}
+
     return to_json(
         type="frame",
         t=state.t,
@@ -149,7 +160,7 @@ def frame(state: State) -> str:
         price=brief(state.price, scales.price.factor),
         p_gen=brief(state.p_out or state.p_gen, scales.power.factor),
         p_load=brief(state.p_load, scales.power.factor),
-        charge={node: brief([share], 100)[0] for node, share in state.charge},
+        **{name: recorded(name) for name in state.recorded},
         loading=brief(state.loading),
         breaker=breaker and _breaker(breaker),
         faults=state.faults,

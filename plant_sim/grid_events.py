@@ -51,7 +51,7 @@ class GridEvents:
             self._add(now.demand, event.load, min(1.0, (tick - span.start) / (span.steady - span.start)))
         elif event.available:
             now.available[index[event.available.node]] = float(event.available.p_max)
-        elif event.profile and event.profile.of == "solar":
+        elif event.profile and event.profile.is_source:
             node, power = index[event.profile.node], self._value(span, event.profile, tick)
             if self._grid.nodes[node].is_unit and not self._grid.nodes[node].shed:
                 now.available[node] = max(0.0, power)

@@ -5,13 +5,15 @@ Nodes and lines are given by their place in the grid, and quantities in p.u.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from importlib import import_module
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.costs import Cost, tariff
 from ..core.formats.grid import Grid
+from ..core.formats.plant_case import OWN_PLANT, PLANTS, PlantCase
 from ..core.messages import Message
 
 Floats = NDArray[np.float64]
@@ -91,13 +93,16 @@ class PlantState(NamedTuple):
     conditions: Conditions
     output: Floats  # [p, q] that each node really delivers to its busbar
     limits: Mapping[int, tuple[float, float]] = {}  # of real units, as their own state has them
-    charge: Mapping[int, float] = {}
+    recorded: Sequence[Mapping[int, float]] = ()  # each of `grid.recorded`, at the nodes that have it
     tie: Tie | None = None
     warnings: Sequence[str] = ()  # so far
 
 
 class Plant(Protocol):
-    """`impose` and `advance` raise Collapse where the grid leaves the range of the model."""
+    """`impose` and `advance` raise Collapse where the grid leaves the range of the model.
+
+    Its class has `of(scenario, rest)`, which makes one at that resting point.
+    """
 
     def impose(self, conditions: Conditions, sudden: bool) -> None:
         """`sudden` marks a step, as opposed to the next bit of a ramp."""
@@ -112,3 +117,8 @@ class Plant(Protocol):
         """Move on by one tick."""
 
     def observe(self) -> PlantState: ...
+
+
+def plant_class(case: PlantCase | None) -> Any:
+    module, _, name = (PLANTS[case.model] if case else OWN_PLANT).home.rpartition(".")
+    return getattr(import_module(f".{module}", __package__), name)

@@ -7,12 +7,13 @@ advance       integrate to the next tick
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.compiling import interpreted
 from ..core.errors import Collapse, InputError, Problem, suggestion
 from ..core.formats.events import Event
+from ..core.formats.quantities import Base
 from ..core.formats.scenario import Scenario
 from ..core.messages import VERSION, Message, envelope
 from ..core.units import ticks, time_of
@@ -34,9 +35,9 @@ class Setup(NamedTuple):
     rest: Rest
     states: Sequence[str]
     reads_flows: bool
-    fields: Sequence[str] | None = None  # of its messages, where they are known
+    fields: Mapping[str, str] | None = None  # of its messages, where they are known, with their dimensions
 
-    def check(self, event: Event, *path: str | int) -> None:
+    def check(self, event: Event, base: Base, *path: str | int) -> None:
         """Raise Problem, at a place under `path`, if the event does not fit the law."""
         if not event.lie or self.fields is None:
             return
@@ -46,6 +47,11 @@ class Setup(NamedTuple):
             )
         if (field := event.lie.field) is not None and field not in self.fields:
             raise Problem(f"this law sends no field '{field}'. {suggestion(field, self.fields)}", *path, "lie", "field")
+        try:
+            with base.entered():
+                event.lie.fit(self.fields.get(field or "", "number"))
+        except Problem as problem:
+            raise Problem(str(problem), *path, "lie", *problem.path) from None
 
 
 class Simulation:
@@ -86,7 +92,7 @@ class Simulation:
 
     def add_event(self, event: Event) -> None:
         """Add an event that starts after the present tick. Raises Problem."""
-        self.setup.check(event)
+        self.setup.check(event, self.scenario.grid.base)
         if event.lie and event.lie.replay:  # no one knew to keep the past, and a repeat of the run must not either
             event = event.model_copy(update={"lie": event.lie.model_copy(update={"recorded_from": event.at})})
         self.schedule.add(event)

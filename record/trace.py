@@ -10,15 +10,20 @@ import numpy as np
 from pydantic_core import to_json
 
 from ..core.formats.grid import Grid
+from ..core.kinds.kind import DELIVERED
 from ..core.shared_array import Tape
 from ..core.units import time_of
 from ..plant_sim.plant import PlantState
 from .folder import lock, writing
 from .results import COLUMNS, TRACE, csv_text
 
-SITE_COLUMNS = ("p_out", "q_out", "charge")
 FLUSH_SECONDS = 0.5
 FLUSH_ROWS = 2500
+
+
+def plant_columns(grid: Grid) -> tuple[str, ...]:
+    """The law's states follow these."""
+    return (*COLUMNS, *tuple(DELIVERED) * grid.is_site, *grid.recorded)
 
 
 class TraceWriter:
@@ -28,7 +33,7 @@ class TraceWriter:
         self._folder, self._is_site, self._tick = folder, grid.is_site, tick
         self._nodes = [f"{csv_text(name)},".encode() for name in grid.names]
         self._no_states = [math.nan] * len(states)
-        names = (*COLUMNS, *SITE_COLUMNS * grid.is_site, *states)
+        names = (*plant_columns(grid), *states)
         self._columns = len(names) - 2  # besides the time and the node
         self.tape = Tape(max(1, FLUSH_ROWS // len(self._nodes)), 1 + self._columns * len(self._nodes))
         self._written, self._flush_at = 0, 0.0
@@ -47,7 +52,8 @@ class TraceWriter:
         if self._is_site:
             tape.write(state.output[::2])
             tape.write(state.output[1::2])
-            tape.write([state.charge.get(node, math.nan) for node in range(len(prices))])
+        for known in state.recorded:
+            tape.write([known.get(node, math.nan) for node in range(len(prices))])
         tape.write([value for own in states for value in own or self._no_states])
 
     @property

@@ -88,7 +88,10 @@ def _headings(grid: Grid, scales: Scales) -> dict[str, tuple[str, str]]:
     return {
         "supply": ("Who supplies the demand (charging and export are below zero)", f"power ({power})"),
         "frequency": ("Frequency", "frequency (Hz)" if scales.physical else "frequency deviation (mHz)"),
-        "charge": ("State of charge", "charge (%)"),
+        **{
+            name: (reading.chart, f"{name} ({scales.of_dimension(reading.dimension).unit})")
+            for name, reading in grid.recorded.items()
+        },
         "voltage": ("Voltage, with its limits", voltage_label("voltage", scales)),
         "unit_voltage": ("Voltage at the units, with their limits", voltage_label("unit voltage", scales)),
         "load_voltage": (
@@ -105,11 +108,18 @@ def _headings(grid: Grid, scales: Scales) -> dict[str, tuple[str, str]]:
 
 def _levels(grid: Grid, scales: Scales) -> dict[str, set[float]]:
     nodes, volts = grid.nodes, scales.voltage.factor
+
+    def stated(name: str) -> set[float]:
+        """A kind's keys `NAME_min` and `NAME_max`."""
+        limits = (node.given.get(f"{name}_{end}") for node in nodes for end in ("min", "max"))
+        factor = scales.of_dimension(grid.recorded[name].dimension).factor
+        return {factor * limit for limit in limits if limit is not None}
+
     return {
         "voltage": {volts * limit for node in nodes for limit in grid.voltage_band(node)},
         "unit_voltage": {volts * limit for node in nodes if node.holds_voltage for limit in node.voltage_limits},
         "load_voltage": {volts * node.voltage_limits[0] for node in nodes if not node.holds_voltage},
-        "charge": {100 * limit for node in nodes if node.traits.stores for limit in (node.charge_min, node.charge_max)},
+        **{name: stated(name) for name in grid.recorded},
     }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import CHECKS
 from ..core.errors import listing
 from ..core.formats.scales import PER_UNIT, Scales
 from ..record.results import Run
@@ -51,7 +52,7 @@ def comparison_panels(runs: Sequence[Run]) -> dict[str, Panel]:
             curves = [curve._replace(values=np.maximum(curve.values, floor)) for curve in curves]
         end = max(runs[0].scenario.tick, *(float(curve.t[-1]) for curve in curves if len(curve.t)))
         # A limit or a fault is drawn only if it is every run's.
-        limits = {run.scenario.expect.frequency for run in runs} if name == "frequency" else set()
+        limits = {run.scenario.expect.limit(CHECKS["frequency"]) for run in runs} if name == "frequency" else set()
         levels = [limit * 1e3 / math.tau for limit in limits if limit and len(limits) == 1]
         periods = [fault_periods(run, end) for run in runs]
         shades = [period for period in periods[0] if all(period in own for own in periods)]

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core.formats.grid import Grid
 from ..core.formats.scales import Scale, Scales
-from ..core.kinds import STACKED, Traits
+from ..core.kinds import STACKED
+from ..core.kinds.kind import Kind
 from ..core.units import ticks
 from ..plant_sim.physics.network import Floats
 from ..record.results import Run, trace_blocks
@@ -37,15 +38,19 @@ class _Source(NamedTuple):
 def _sources(grid: Grid, scales: Scales) -> dict[str, _Source]:
     """What each chart with a curve for each node takes from the trace."""
 
-    def having(trait: Callable[[Traits], bool]) -> list[int]:
+    def having(trait: Callable[[Kind], bool]) -> list[int]:
         return [k for k, node in enumerate(grid.nodes) if trait(node.traits)]
+
+    def recorded(name: str) -> _Source:
+        scale = scales.of_dimension(grid.recorded[name].dimension)
+        return _Source(name, having(lambda traits: name in traits.recorded), scale)
 
     everyone, units = having(lambda _: True), having(lambda traits: traits.has_cost and not traits.sheds)
     frequency, price = _Source("omega", everyone, scales.frequency), _Source("lambda", everyone, scales.price)
     if grid.is_site:
         return {
             "frequency": frequency,
-            "charge": _Source("charge", having(lambda traits: traits.stores), Scale("%", 100.0)),
+            **{name: recorded(name) for name in grid.recorded},
             "voltage": _Source("voltage", everyone, scales.voltage),
             "generation": _Source("p_out" if len(units) <= NODES_UP_TO else "change", units, scales.power),
             "reactive": _Source("q_out", units, scales.reactive),

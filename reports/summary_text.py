@@ -3,32 +3,11 @@
 import math
 from typing import Any
 
+from ..core.checks import BOUNDS, CHECKS
 from ..core.formats.events import Event, FaultSpec
 from ..core.formats.scales import PER_UNIT, Scales
 from ..core.units import with_prefix
 
-_TITLES = {
-    "frequency": "Frequency deviation",
-    "price": "Price spread",
-    "voltage": "Voltage beyond limits",
-    "lowest_voltage": "Lowest voltage",
-    "highest_voltage": "Highest voltage",
-    "loading": "Loading of units",
-    "line_loading": "Loading of lines",
-    "power": "Power beyond a unit's limits",
-    "reactive": "Reactive power beyond limits",
-    "exchange": "Import or export beyond limits",
-    "events": "Events not shown",
-    "ride_through.frequency": "Ride-through frequency",
-    "ride_through.lowest_voltage": "Ride-through lowest voltage",
-    "ride_through.highest_voltage": "Ride-through highest voltage",
-    "overload_time": "Longest time beyond a limit",
-    "optimality": "Cost gap to the optimum, either way",
-    "settling_time": "Settling time",
-    "voltage_limits": "Any voltage beyond limits",
-    "cost_gap": "Cost gap to the optimum, either way",
-}
-_OF_THE_GRID = ("voltage", "loading", "line_loading", "power", "reactive")
 CHECK_HEADINGS = ("Check", "Result", "Measured", "Limit", "Worst at", "Over")
 
 
@@ -46,7 +25,9 @@ def amount(value: float | None, unit: str, scales: Scales = PER_UNIT, node: str 
 
 
 def _title(name: str) -> str:
-    return _TITLES.get(name, name.replace("_", " ").capitalize())
+    """Of a check, or of a key of `expect`."""
+    check = CHECKS.get(name) or next((check for check in CHECKS.values() if check.key == name), None)
+    return check.title if check else name.replace("_", " ").capitalize()
 
 
 def check_row(check: dict[str, Any], scales: Scales = PER_UNIT) -> tuple[str, ...]:
@@ -96,7 +77,7 @@ def headline(summary: dict[str, Any], scales: Scales = PER_UNIT) -> str:
         return held + _loosened(summary, scales) * bool(summary["checks"])
     sentences = []
     if missed := [check for check in failed if check.get("reached", True) and check["name"] != "events"]:
-        sentences.append(f"Not met: {', '.join(dict.fromkeys(map(_missed, missed)))}.")
+        sentences.append(f"Not met: {', '.join(dict.fromkeys(map(_missed, missed)))}. {failure(missed[0], scales)}")
     unshown = [check["detail"] for check in failed if check["name"] == "events"]
     unshown += [f"the window {check_row(check)[5]}" for check in failed if not check.get("reached", True)]
     if unshown:
@@ -107,7 +88,15 @@ def headline(summary: dict[str, Any], scales: Scales = PER_UNIT) -> str:
 def _missed(check: dict[str, Any]) -> str:
     """A limit of the grid is named with its place."""
     title, place = check_row(check)[0].lower(), check_row(check)[4].rpartition(",")[0]
-    return f"{title} ({place})" if check["name"] in _OF_THE_GRID and place else title
+    is_limit = any(bound.name == check["name"] and bound.is_limit for bound in BOUNDS)
+    return f"{title} ({place})" if is_limit and place else title
+
+
+def failure(check: dict[str, Any], scales: Scales) -> str:
+    """What it means that this check failed."""
+    _, _, value, limit, where, _ = check_row(check, scales)
+    place, _, t = where.rpartition(", ")
+    return CHECKS[check["name"]].failure.format(value=value, limit=limit, place=place, t=t, detail=where)
 
 
 def figures(summary: dict[str, Any], scales: Scales = PER_UNIT) -> list[tuple[str, str]]:

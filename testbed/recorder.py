@@ -7,6 +7,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
+from ..core.checks.check import Setting
 from ..core.errors import Collapse, GridflockError
 from ..core.files import write_text
 from ..core.formats.events import Event
@@ -18,8 +19,8 @@ from ..record.folder import save_scenario, writing
 from ..record.results import RUN_FORMAT, SUMMARY, read_run
 from ..record.trace import TraceWriter
 from ..reports.run_page import write_report
-from ..verdict.checks import Monitor
-from ..verdict.optimality import advice, judge, running_cost
+from ..verdict.monitor import Monitor
+from ..verdict.optimality import Optimality, advice, judge, running_cost
 from .setup.run_setup import Prepared
 
 PROGRESS_SECONDS = 0.1
@@ -43,7 +44,8 @@ class Recorder:
         self._prepared, self._folder, self._listener, self._report = prepared, folder, listener, report
         scenario = prepared.scenario
         self._trace = TraceWriter(folder, scenario.grid, scenario.tick, prepared.law.states)
-        self._monitor = Monitor(scenario, prepared.law.equal_prices, prepared.typical_price)
+        setting = Setting(scenario.grid, prepared.law.equal_prices, prepared.law.optimal, prepared.typical_price)
+        self._monitor = Monitor(scenario, setting)
         self._events: list[Event] = []  # all of them, once an operator has changed any
         self._notices = list(prepared.notices)
         self._tick = -1
@@ -106,18 +108,14 @@ class Recorder:
         self._trace.close()
         simulation, ticks = engine.simulation, max(self._tick, 0)
         scenario = simulation.scenario
-        findings, law = self._monitor.conclude(simulation, outcome == "finished"), self._prepared.law
-        end = simulation.plant.observe()
+        law, finished, end = self._prepared.law, outcome == "finished", simulation.plant.observe()
+        # The optimum is slow to find, and without a report only a law that claims it needs it.
+        optimality = judge(simulation, law) if finished and (self._report or law.optimal) else Optimality()
+        findings = self._monitor.conclude(simulation, finished, optimality)
         if "settling_time" in findings:
             findings["cost"] = running_cost(scenario.grid, end)
-        # The optimum is slow to find, and without a report only a law that claims it needs it.
-        if outcome == "finished" and (self._report or law.optimal):
-            optimality = judge(simulation, law)
-            findings |= optimality | {
-                key: findings[key] + optimality[key] for key in ("checks", "warnings", "loosened")
-            }
         links, incidents = simulation.counts.totals()
-        passed = outcome == "finished" and all(check["passed"] for check in findings["checks"])
+        passed = finished and all(check["passed"] for check in findings["checks"])
         summary = {
             "format": RUN_FORMAT,
             "gridflock": __version__,

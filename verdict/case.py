@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.formats.grid import Grid
 from ..core.formats.nodes import Node
-from ..core.kinds import ISLAND_BAND
+from ..core.kinds.kind import ISLAND_BAND
 from ..core.sums import add_up
 from ..plant_sim.physics.collapse import VOLTAGE_RANGE
 from ..plant_sim.physics.network import Floats, Network

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ..core.checks import CHECKS
 from ..core.formats.events import Event
 from ..core.formats.scenario import Scenario
 
@@ -9,7 +10,7 @@ from ..core.formats.scenario import Scenario
 def unshown(scenario: Scenario, events: Iterable[Event], end: float) -> list[str]:
     """What is not over before the seconds that are judged. A profile may run on past them."""
     # Without the check of frequency nothing has to come to rest, and an event need only come.
-    margin = scenario.tick if scenario.expect.frequency is None else scenario.expect.last
+    margin = scenario.tick if scenario.expect.limit(CHECKS["frequency"]) is None else scenario.expect.last
     latest = max(0.0, end - margin) + 1e-9
     late = []
     for event in events:

@@ -6,49 +6,41 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks.check import Bound, Course, Measure
 from ..core.errors import listing
 from ..core.formats.grid import Grid
 from ..core.formats.scales import Scales
 from ..plant_sim.plant import Floats
-from .measures import Measure, Ticks
-
-# Each measure's title, the value above which it is told, and how.
-_PASSED = {
-    "loading": ("Above their rating, counting reactive power", 1.001, "{:.0%}"),
-    "line_loading": ("Lines above their rating", 1.001, "{:.0%}"),
-    "reactive": ("Beyond their reactive limits", 0.05, "by {:.0%}"),
-    "exchange": ("Beyond its import or export limit", 0.05, "by {:.0%}"),
-}
 
 
 class Flags:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._peaks: dict[str, tuple[Measure, Floats]] = {}
+        self._peaks: dict[str, tuple[Bound, Measure, Floats]] = {}
         self._latest: dict[str, Floats] = {}
         self._angled = [k for k, line in enumerate(grid.lines) if (line.angle_min, line.angle_max) != (None, None)]
         self._angles = np.zeros(len(self._angled))  # the furthest beyond its limits, in degrees
 
-    def take(self, ticks: Ticks, tables: Iterable[tuple[Measure, Floats]]) -> None:
-        for measure, table in tables:
-            before = self._peaks[measure.name][1] if measure.name in self._peaks else -math.inf
-            self._peaks[measure.name] = measure, np.maximum(before, table.max(axis=0))
-            self._latest[measure.name] = table[-1].copy()
+    def take(self, course: Course, opened: set[int], tables: Iterable[tuple[Bound, Measure, Floats]]) -> None:
+        for bound, measure, table in tables:
+            before = self._peaks[bound.name][2] if bound.name in self._peaks else -math.inf
+            self._peaks[bound.name] = bound, measure, np.maximum(before, table.max(axis=0))
+            self._latest[bound.name] = table[-1].copy()
         if self._angled:
             grid, lines = self._grid, [self._grid.lines[k] for k in self._angled]
-            theta = np.degrees(ticks.theta)
+            theta = np.degrees(course.theta)
             across = theta[:, [grid.index[k.start] for k in lines]] - theta[:, [grid.index[k.end] for k in lines]]
             across = (across + 180) % 360 - 180
             low = np.array([-math.inf if line.angle_min is None else line.angle_min for line in lines])
             high = np.array([math.inf if line.angle_max is None else line.angle_max for line in lines])
-            closed = [k not in ticks.conditions.opened for k in self._angled]
+            closed = [k not in opened for k in self._angled]
             self._angles = np.maximum(self._angles, np.maximum(low - across, across - high).max(axis=0) * closed)
 
     def line_loading(self) -> list[dict[str, Any]]:
         """The summary's entry for each rated line."""
         if "line_loading" not in self._peaks:
             return []
-        measure, peaks = self._peaks["line_loading"]
+        _, measure, peaks = self._peaks["line_loading"]
         rows = zip(measure.places, self._latest["line_loading"].tolist(), peaks.tolist(), strict=True)
         return [{"line": list(self._grid.edges[k]), "end": end, "peak": peak} for k, end, peak in rows]
 
@@ -56,7 +48,7 @@ class Flags:
         grid = self._grid
         low, high = np.array([grid.voltage_band(node) for node in grid.nodes]).T
         loads = np.array([not node.holds_voltage for node in grid.nodes])
-        lowest, highest = -self._peaks["lowest_voltage"][1], self._peaks["highest_voltage"][1]
+        lowest, highest = -self._peaks["lowest_voltage"][2], self._peaks["highest_voltage"][2]
         lines = ["–".join(edge) for edge in grid.edges]
         scales = Scales.of(grid)
 
@@ -67,10 +59,10 @@ class Flags:
             _flag("Low voltage at load nodes", grid.names, loads & (lowest < low - 1e-3), lowest, volts, 1),
             _flag("High voltage at load nodes", grid.names, loads & (highest > high + 1e-3), highest, volts),
         ]
-        for name, (title, level, form) in _PASSED.items():
-            if name in self._peaks:
-                measure, peaks = self._peaks[name]
-                names = [(lines if measure.of_lines else grid.names)[place] for place in measure.places]
+        for bound, measure, peaks in self._peaks.values():
+            if bound.warning:
+                title, level, form = bound.warning
+                names = [(lines if bound.of_lines else grid.names)[place] for place in measure.places]
                 found.append(_flag(f"{title}, at some time", names, peaks > level, peaks, form.format))
         title = "Lines beyond their limits on the angle, which no law holds"
         found.append(

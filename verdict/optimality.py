@@ -1,13 +1,14 @@
 """How good a run's last state is: its cost against the central optimum, and the conditions that its law claims."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..agents.law import Law
+from ..core.checks.check import Finding
 from ..core.costs import Cost
-from ..core.formats.expect import Expect
 from ..core.formats.grid import Grid
 from ..core.sums import add_up
 from ..core.units import clip
@@ -22,29 +23,31 @@ SOLVER_SECONDS = 15.0
 HELD_BY_OPF = ("voltage", "loading", "line_loading", "reactive")
 
 
-def judge(simulation: Simulation, law: type[Law]) -> dict[str, Any]:
-    """The summary's `optimum`, `binding` and `residuals`, with further `checks`, `warnings` and `loosened`."""
+class Optimality(NamedTuple):
+    figures: Mapping[str, Any] = {}  # the summary's `optimum`, `binding` and `residuals`
+    findings: Mapping[str, Finding] = {}  # by the check's name
+    warnings: Sequence[str] = ()
+
+
+def judge(simulation: Simulation, law: type[Law]) -> Optimality:
     end, grid = simulation.plant.observe(), simulation.scenario.grid
     case = Case(grid, end.conditions, end)
     state = interleave(end.theta[case.network.hosts], end.voltage[case.network.hosts])
     made = interleave(_delivered(end), end.output[1::2])
-    findings: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
     try:
         best = solve(case, state, made, SOLVER_SECONDS)
     except NoOptimum as reason:
         optimum: dict[str, Any] = {"cost": None, "gap": None, "reason": str(reason)}
     else:
         gap = (case.cost(made[::2]) - best.cost) / max(abs(best.cost), _cost_floor(case, made[::2]))
-        optimum, findings["binding"] = {"cost": best.cost, "gap": gap, "reason": None}, binding_limits(case, best)
+        optimum, figures["binding"] = {"cost": best.cost, "gap": gap, "reason": None}, binding_limits(case, best)
     found = {name: _worst(grid, values) for name, values in _residuals(simulation, state, made, case, law).items()}
-    checks, warnings = _checks(simulation, optimum["gap"], found) if law.optimal else ([], [])
+    findings, warnings = _findings(simulation, optimum["gap"], found) if law.optimal else ({}, [])
     if optimum["reason"]:
         warnings.append(f"There is no central optimum to compare with: {optimum['reason']}.")
     residuals = {name: value for name, (value, _) in found.items()}
-    limit, usual = simulation.scenario.expect.optimality, Expect().optimality or 0.0
-    eased = law.optimal and (limit is None or limit > usual)
-    findings["loosened"] = [{"name": "optimality", "limit": limit, "default": usual, "unit": ""}] * eased
-    return findings | {"optimum": optimum, "residuals": residuals, "checks": checks, "warnings": warnings}
+    return Optimality(figures | {"optimum": optimum, "residuals": residuals}, findings, warnings)
 
 
 def _delivered(state: PlantState) -> list[float]:
@@ -128,25 +131,17 @@ def _unexcused(gradient: Floats, value: Floats, limits: Floats, near: float) -> 
     return np.where(excused, 0.0, gradient)
 
 
-def _checks(
+def _findings(
     simulation: Simulation, gap: float | None, found: dict[str, tuple[float, str | None]]
-) -> tuple[list[dict[str, Any]], list[str]]:
-    expect, checks = simulation.scenario.expect, []
-
-    def check(name: str, limit: float | None, unit: str, value: float | None, node: str | None = None) -> None:
-        if limit is not None:
-            outcome = {"name": name, "passed": value is not None and value <= limit, "reached": value is not None}
-            checks.append(outcome | {"value": value, "limit": limit, "unit": unit, "node": node, "t": simulation.time})
+) -> tuple[dict[str, Finding], list[str]]:
+    def finding(value: float | None, node: str | None = None) -> Finding:
+        return Finding(value, {"node": node, "t": simulation.time}, known=value is not None)
 
     groups = simulation.roster.groups(simulation.tick)
     if max(map(len, groups), default=0) < len(simulation.prices):
-        return [], ["Optimality was not checked: the run ended with an agent dead or cut off."]
-    check("voltage_limits", expect.voltage, "p.u.", *found["voltage_limits"])
+        return {}, ["Optimality was not checked: the run ended with an agent dead or cut off."]
+    findings = {"voltage_limits": finding(*found["voltage_limits"])}
     conditions = [found[name] for name in found if name not in ("balance", "voltage_limits")]
-    if gap is not None:
-        check("cost_gap", expect.optimality, "", abs(gap))
-    elif conditions and _has_gradients(simulation.scenario.grid):
-        check("optimality_residual", expect.optimality, "", *max(conditions, key=lambda worst: worst[0]))
-    else:
-        check("cost_gap", expect.optimality, "", None)
-    return checks, []
+    if gap is None and conditions and _has_gradients(simulation.scenario.grid):
+        return findings | {"optimality_residual": finding(*max(conditions, key=lambda worst: worst[0]))}, []
+    return findings | {"cost_gap": finding(gap and abs(gap))}, []

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..core.checks.check import Finding
 from ..core.compiling import interpreted
 from ..core.formats.scenario import Scenario
 from ..core.sums import add_up
@@ -98,9 +99,9 @@ class SiteRecord:
             and not any((start or 0) <= span.end and (end or math.inf) > span.start for start, end in self._islanded)
         ]
 
-    def reconnection(self) -> tuple[bool, float | None] | None:
+    def reconnection(self) -> Finding | None:
         """Whether it is tied again, and after how long. None if it never left, or the supply is not back."""
         supply = self._last.conditions.supply if self._last else None
         if not self._islanded or not supply or not supply.live or supply.leave:
             return None
-        return (False, None) if self._islanded[-1][1] is None else (True, self._reconnections[-1]["after"])
+        return Finding(self._reconnections[-1]["after"] if self._closed else None, held=self._closed)

@@ -4,34 +4,32 @@ Only the pinned units know the references. The others follow their neighbours' f
 their droop times their power to one value. See docs/model.md.
 """
 
-from typing import Any, ClassVar
-
+from ...core.declared import Parameter, Signal
 from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ...core.units import clip
-from ..law import Inbox, Totals
+from ..law import Inbox
 from ..node import LocalNode, Start
-from .control_blocks import mean_of, require_positive
+from .control_blocks import gain, mean_of, positive
 from .droop import Droop, regulates
 
 
 class Consensus(Droop):
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults = {
         "gain": Droop.defaults["gain"],
         "tau_g": Droop.defaults["tau_g"],
-        "pinned": [],
-        "pinning": 1.0,  # g
-        "c_frequency": 4.0,
-        "c_power": 4.0,
-        "c_voltage": 0.4,
-        "voltage_reference": 1.0,
+        "pinned": Parameter(None, "units", "those that know the references", "the first that forms the grid"),
+        "pinning": positive(1.0, "g at those, and 0 elsewhere"),
+        "c_frequency": positive(4.0, "c_ω, in 1/s"),
+        "c_power": gain(4.0, "c_P, in 1/s"),
+        "c_voltage": gain(0.4, "c_v, in 1/s"),
+        "voltage_reference": positive(1.0, "U*"),
     }
-    unit_lists = ("pinned",)
-
-    @classmethod
-    def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        require_positive(parameters, may_be_zero=("gain", "c_power", "c_voltage"))
-        return parameters
+    message_fields = {
+        "omega": Signal("frequency", "ω"),
+        "power": Signal("frequency", "mP"),
+        "voltage": Signal("number", "U, in p.u."),
+    }
 
     @classmethod
     def check_node(cls, node: LocalNode) -> None:

@@ -1,11 +1,9 @@
 """Pieces that several laws use."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from ...core.costs import Cost
-from ...core.errors import Problem
+from ...core.declared import Dimension, Parameter
 from ...core.messages import Message
 from ...core.sums import add_up
 from ...core.units import clip
@@ -18,21 +16,28 @@ CENTRE_SECONDS, SITE_CENTRE_SECONDS = 10.0, 20.0
 QUIET_SPELLS = 5  # of `trigger`, which a sound link may take besides: the messages that end them can be lost
 
 
-def require_positive(parameters: Mapping[str, Any], *, may_be_zero: tuple[str, ...] = ()) -> None:
-    for name, value in parameters.items():
-        if type(value) is float and (value < 0 or (value == 0 and name not in may_be_zero)):
-            raise Problem(f"{value:g} is too small. Use a value above 0.", name)
+def positive(default: float | None, meaning: str, source: str = "", dimension: Dimension = "number") -> Parameter:
+    return Parameter(default, dimension, meaning, source, above=0)
+
+
+def lag(default: float | None, meaning: str, source: str = "") -> Parameter:
+    return positive(default, meaning, source, "time")
+
+
+def gain(default: float | None, meaning: str, source: str = "") -> Parameter:
+    """0 turns its term off."""
+    return Parameter(default, "number", meaning, source, least=0)
 
 
 def mean_of(heard: Inbox, field: str) -> float:
     return float(add_up(message[field] for message in heard.values())) / len(heard)
 
 
-def pushes_on_limit(node: LocalNode, p_gen: float, omega: float) -> bool:
-    """Whether integrating this frequency would only wind up. The utility's limits are for the others to hold."""
+def pushes_on_limit(node: LocalNode, p_gen: float, error: float) -> bool:
+    """Whether integrating this error would only wind up. The utility's limits are for the others to hold."""
     if node.traits.ties:
         return False
-    return p_gen >= node.p_max if omega < 0 else p_gen <= node.p_min
+    return p_gen >= node.p_max if error < 0 else p_gen <= node.p_min
 
 
 class Proximal(Cost):

@@ -6,34 +6,37 @@ Simpson-Porco and others (2015). See docs/model.md.
 """
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
+from ...core.declared import Parameter, Signal
 from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox, Totals
 from ..node import Start
-from .control_blocks import mean_of, pushes_on_limit, require_positive, working_cost
+from .control_blocks import gain, lag, mean_of, positive, pushes_on_limit, working_cost
 from .droop import Droop, regulates
+from .priced import PRICE
 
 
 class Dapi(Droop):
-    defaults: ClassVar[dict[str, Any]] = Droop.defaults | {
-        "integral_gain": None,
-        "tau_average": 0.1,
-        "voltage_control": False,
-        "beta": 1.0,  # the weight of the voltage
-        "b": 0.02,  # the weight of reactive sharing, in p.u. of voltage
-        "kappa": 10.0,
-        "voltage_reference": 1.0,
+    defaults = {
+        **Droop.defaults,
+        "integral_gain": positive(None, "from −Aω to the price", "0.8 /s times the number of nodes, over Σ 1/C''"),
+        "tau_average": lag(0.1, "in which its price moves to its neighbours' mean"),
+        "voltage_control": Parameter(False, "flag", "it restores the voltage too"),
+        "beta": gain(1.0, "β, the weight of the voltage"),
+        "b": gain(0.02, "b, the weight of reactive sharing, in p.u. of voltage"),
+        "kappa": lag(10.0, "κ"),
+        "voltage_reference": positive(1.0, "U*"),
     }
+    message_fields = PRICE | {"share": Signal("share", "q/q*", only=("voltage_control",))}
     equal_prices = True
 
     price: float
 
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        require_positive(parameters, may_be_zero=("gain", "voltage_droop", "beta", "b"))
         return parameters | {"integral_gain": parameters["integral_gain"] or 0.8 * totals.nodes / totals.flexibility}
 
     def start(self, start: Start, measured: Measurement) -> None:
@@ -84,6 +87,3 @@ class Dapi(Droop):
         if self.parameters["voltage_control"]:
             return {"lambda": self.price, "share": self._share}
         return {"lambda": self.price}
-
-    def watched(self, message: Message) -> list[tuple[float, float]]:
-        return [(message["lambda"], message["lambda"]), (message.get("share", 0.0), 1.0)]

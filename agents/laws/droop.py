@@ -1,13 +1,11 @@
 """A baseline with no messages: power droops with frequency, and voltage with reactive power."""
 
-from typing import Any, ClassVar
-
-from ...core.kinds import VOLTAGE_DROOP
+from ...core.kinds.kind import VOLTAGE_DROOP
 from ...core.messages import Measurement
 from ...core.units import clip
-from ..law import Inbox, Law, Totals
+from ..law import Inbox, Law
 from ..node import LocalNode, Start
-from .control_blocks import require_positive
+from .control_blocks import gain, lag
 
 
 def regulates(node: LocalNode) -> bool:
@@ -17,14 +15,14 @@ def regulates(node: LocalNode) -> bool:
 
 
 class Droop(Law):
-    defaults: ClassVar[dict[str, Any]] = {"gain": 4.0, "tau_g": 0.1, "voltage_droop": 0.2, "tau_v": 2.5}
+    defaults = {
+        "gain": gain(4.0, "k"),
+        "tau_g": lag(0.1, "the lag of p_g"),
+        "voltage_droop": gain(0.2, "n"),
+        "tau_v": lag(2.5, "the lag of the voltage"),
+    }
     reads_flows = False
     equal_prices = False
-
-    @classmethod
-    def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        require_positive(parameters, may_be_zero=("gain", "voltage_droop"))
-        return parameters
 
     def start(self, start: Start, measured: Measurement) -> None:
         """Lay both droop lines through the present point, which serves for a restart too."""

@@ -7,6 +7,7 @@ law never sees a message that does not fit. It goes on with the last that did, a
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
+from ...core.declared import Parameter, Signal
 from ...core.messages import Message
 from ...core.sums import add_up
 from ...core.units import ticks
@@ -25,6 +26,14 @@ FASTEST_REFERENCE = 20.0  # rad/s; no site ties to a supply that is so far from 
 UNHEARD = -1
 # These answer nothing, so only their `sum` shows an altered one.
 SUMMED = ("trust", "omega_ref", "ref_tick", "tied", "share")
+
+GUARD = {"guard": Parameter(False, "flag", "stop listening to a neighbour whose messages do not fit")}
+ACK = {"ack": Signal("tick", "that of the receiver's message which this one answers, or −1", only=("guard",))}
+SUM = {"sum": Signal("number", f"of those that it has of {', '.join(f'`{key}`' for key in SUMMED)}", only=("guard",))}
+GAPS = {
+    f"{key}_gap": Signal("number", f"its `{key}` less that which it answers, in p.u.", only=("guard",))
+    for key in ("lambda", "eta")
+}
 
 
 class _Link:

@@ -7,50 +7,77 @@ link falls silent is faded out at both ends, which keeps that sum. See docs/opf.
 """
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
-from ...core.kinds import ISLAND_BAND, VOLTAGE_DROOP
+from ...core.declared import Signal
+from ...core.kinds.kind import ISLAND_BAND, VOLTAGE_DROOP
 from ...core.messages import Measurement, Message
 from ...core.units import clip
 from ..law import Inbox, Law, Totals
 from ..node import LocalNode, Start
-from .control_blocks import Handover, frequency_weight, mean_of, pushes_on_limit, require_positive, working_cost
-from .guard import GapGuard, Guard
+from .control_blocks import Handover, frequency_weight, gain, lag, mean_of, positive, pushes_on_limit, working_cost
+from .guard import ACK, GAPS, GUARD, SUM, GapGuard, Guard
 from .limit_prices import Band
+from .priced import PRICE
 from .priced_lines import TINY, Gradients, PricedLines
-from .tie_line import TieLine
+from .tie_line import REFERENCE, TieLine
 
+
+class Gains(NamedTuple):
+    kappa: float
+    tau_v: float  # at 2 s `paper12` oscillates
+    line_penalty: float
+    most_haste: float = 1.0  # times the default κ, while prices are fresh
+    bands_hasten: bool = False
+
+
+# The first that fits a run gives its defaults.
+GAINS = {
+    # Few units are left to answer a price, and on resistive lines a price that still moves would mislead the voltages.
+    # A unit can be many times the size of a cable, and would overshoot a large penalty.
+    "site": Gains(kappa=1.5, tau_v=40.0, line_penalty=1.0),
+    # Where limits bind, few units are left to answer a price.
+    "limits": Gains(kappa=0.5, tau_v=5.0, line_penalty=4.0, bands_hasten=True),
+    # Each part that the guard cuts off seeks its own voltages for minutes, and the frequency is off by that drift over
+    # κ. So κ is raised, but less the older the prices are: a long feeder would swing on it at 2 s of delay.
+    "guard": Gains(kappa=0.15, tau_v=5.0, line_penalty=4.0, most_haste=4.0),
+    "any other": Gains(kappa=0.15, tau_v=5.0, line_penalty=4.0),
+}
+BY_GRID = "by the table of gains"
+FRESH_SECONDS = 1.0
 RELAXATION = 0.7  # the share of the way to the solution of its own conditions that a node goes each tick
-GAINS = {"kappa": 0.15, "tau_v": 5.0, "line_penalty": 4.0}
-# Where limits bind, few units are left to answer a price.
-LIMITED_GAINS = GAINS | {"kappa": 0.5}
-# So too on a site, and on its resistive lines a price that still moves would mislead the voltages.
-# A unit there can be many times the size of a cable, and would overshoot a large penalty.
-SITE_GAINS = {"kappa": 1.5, "tau_v": 40.0, "line_penalty": 1.0}
-# Each part that the guard cuts off seeks its own voltages for minutes, and the frequency is off by that drift over κ.
-# So the default κ is raised, but less the older the prices are: a long feeder would swing on it at 2 s of delay.
-GUARDED_HASTE, FRESH_SECONDS = 4.0, 1.0
 STIFF = 1e6  # times |Y_ii|: how firmly a supply with no impedance holds its busbar
 RATING_GIVE = 5.0  # times its rating: how far a unit's active power is taken to answer the price of that rating
 
 
 class Opf(Law):
-    defaults: ClassVar[dict[str, Any]] = {
-        "base_price": None,  # λ_0
-        "stiffness": None,  # K
-        "price_cap": None,
-        "mu_cap": 10.0,
-        "limit_cap": 50.0,
-        "kappa": None,
-        "tau_g": None,
-        "gamma": None,
-        "tau_v": None,
-        "tau_mu": 1.0,
-        "penalty": 10.0,
-        "tau_line": 5.0,
-        "line_penalty": None,
-        "silence": 2.0,
-        "guard": False,
+    defaults = {
+        "base_price": positive(None, "λ_0", "the price at the start, or 5% of the highest marginal cost", "price"),
+        "stiffness": positive(None, "K", "Σ |B_ii| over Σ 1/C''"),
+        "price_cap": positive(None, "the highest price", "20 times the highest marginal cost", "price"),
+        "mu_cap": positive(10.0, "the highest price of a voltage limit, in units of σ"),
+        "limit_cap": positive(50.0, "the highest price of a rating or a reactive limit, in units of λ_0"),
+        "kappa": gain(None, "κ, in 1/s", BY_GRID),
+        "tau_g": positive(None, "τ_g", "0.1 s · C'' + 3 s · s / |Y_ii|"),
+        "gamma": gain(None, "γ", "C'' A"),
+        "tau_v": lag(None, "τ_V", BY_GRID),
+        "tau_mu": lag(1.0, "τ_μ"),
+        "penalty": gain(10.0, "ρ"),
+        "tau_line": lag(5.0, "τ_ξ"),
+        "line_penalty": gain(None, "ρ_ξ", BY_GRID),
+        "silence": lag(2.0, "after which a link fades out"),
+        **GUARD,
+    }
+    message_fields = {
+        **PRICE,
+        "eta": Signal("price", "η, its price of reactive power"),
+        "trust": Signal("share", "how far it counts this link"),
+        "w_re": Signal("number", "its last sample of the line, from 2 s on", optional=True),
+        "w_im": Signal("number", "the imaginary part of that", optional=True),
+        **REFERENCE,
+        **ACK,
+        **GAPS,
+        **SUM,
     }
     states = ("mu_low", "mu_high", "eta")
     equal_prices = False
@@ -61,7 +88,6 @@ class Opf(Law):
 
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        require_positive(parameters, may_be_zero=("gamma", "kappa", "penalty", "line_penalty"))
         return parameters | {
             "base_price": parameters["base_price"] or max(abs(totals.price), 0.05 * totals.highest_price),
             "stiffness": parameters["stiffness"] or totals.susceptance / totals.flexibility,
@@ -90,10 +116,12 @@ class Opf(Law):
         return GapGuard(self, given["price_cap"] + given["limit_cap"] * given["base_price"])
 
     def start(self, start: Start, measured: Measurement) -> None:
-        node, h, hastens = self.node, self.tick, self.node.grid_has_limits
-        gains = SITE_GAINS if node.on_site else LIMITED_GAINS if hastens else GAINS
-        self._most_haste = GUARDED_HASTE if self._guard and gains is GAINS and self.parameters["kappa"] is None else 1.0
-        self.parameters = given = {key: gains.get(key) if own is None else own for key, own in self.parameters.items()}
+        node, h = self.node, self.tick
+        fits = {"site": node.on_site, "limits": node.grid_has_limits, "guard": self._guard}
+        gains = next(own for case, own in GAINS.items() if fits.get(case, True))
+        self._most_haste, hastens = gains.most_haste if self.parameters["kappa"] is None else 1.0, gains.bands_hasten
+        usual = gains._asdict()
+        self.parameters = given = {key: usual.get(key) if own is None else own for key, own in self.parameters.items()}
         limited = node.limits_reactive or start.rating_price
         self.price, self.eta = start.price, 0.0 if node.sets_voltage and not limited else start.reactive_price
         self._assumed = start.neighbour_prices
@@ -139,13 +167,14 @@ class Opf(Law):
         if self._guard:
             inbox = self._guard.screen(measured["tick"], inbox)
         if not self._tie:
-            self._optimise(measured, inbox)
+            self._optimise(measured, inbox, measured["omega"])
             return
         self.p_gen = self._tie.scheduled
-        self._optimise(self._tie.relative(measured, inbox, int(self.price / self.parameters["price_cap"])), inbox)
+        self._optimise(measured, inbox, self._tie.step(measured, inbox, int(self.price / self.parameters["price_cap"])))
         self.p_gen = self._tie.setpoint(self.p_gen)
 
-    def _optimise(self, measured: Measurement, inbox: Inbox) -> None:
+    def _optimise(self, measured: Measurement, inbox: Inbox, error: float) -> None:
+        """`error` is that of the frequency."""
         node, given, own = self.node, self.parameters, complex(self.price, -self.eta)
         found = self._lines.gradients(own, measured, inbox)
         size = found.size
@@ -159,10 +188,10 @@ class Opf(Law):
         else:
             self._solve_prices(found, measured)
         if node.cost:
-            self._follow_frequency(measured["omega"], found)
+            self._follow_frequency(error, found)
         self.price = clip(self.price, -given["price_cap"], given["price_cap"])
         if node.cost:
-            self._dispatch(measured["omega"], 3 * level / size if size > TINY else 0.0, rating.real)
+            self._dispatch(error, 3 * level / size if size > TINY else 0.0, rating.real)
         if node.traits.sets_reactive_power:
             change = self.tick / given["tau_v"] * size * (self.eta - rating.imag) / (2 * level)
             self.setpoint = clip(self.setpoint + change, node.q_min, node.q_max)
@@ -239,27 +268,27 @@ class Opf(Law):
         held = (wanted - self.setpoint) * self.eta > 0
         self._own_eta += pace * (self.eta * held - self._own_eta)
 
-    def _follow_frequency(self, omega: float, found: Gradients) -> None:
+    def _follow_frequency(self, error: float, found: Gradients) -> None:
         node, given = self.node, self.parameters
         assert self._cost
         # Behind a full line every unit may be at a limit, and the price there must still move.
-        if not node.grid_has_limits and pushes_on_limit(node, self.p_gen, omega):
+        if not node.grid_has_limits and pushes_on_limit(node, self.p_gen, error):
             return
         # Old prices hold a node back in proportion to their age, and a node with no contact has only itself to move.
         shared = given["stiffness"] / max(found.susceptance, 0.2 * found.size, TINY)
         alone = min(shared, self._cost.curvature(self.p_gen))
-        gain = alone + found.contact * (shared * (1 + RELAXATION * min(found.lag, 100)) - alone)
+        pull = alone + found.contact * (shared * (1 + RELAXATION * min(found.lag, 100)) - alone)
         if self._most_haste > 1:
-            gain *= clip(FRESH_SECONDS / (self.tick * (found.lag + 1)), 1.0, self._most_haste)
-        self.price -= self.tick * given["kappa"] * gain * node.damping * omega
+            pull *= clip(FRESH_SECONDS / (self.tick * (found.lag + 1)), 1.0, self._most_haste)
+        self.price -= self.tick * given["kappa"] * pull * node.damping * error
 
-    def _dispatch(self, omega: float, least_inertia: float, rating_price: float) -> None:
+    def _dispatch(self, error: float, least_inertia: float, rating_price: float) -> None:
         node, given = self.node, self.parameters
         assert self._cost
         curvature = self._cost.curvature(self.p_gen)
         inertia = (given["tau_g"] or 0.1 * curvature + least_inertia) / self.tick
         droop = frequency_weight(node, curvature) if given["gamma"] is None else given["gamma"]
-        target = inertia * self.p_gen + self.price + self._handover.take() - droop * omega - rating_price
+        target = inertia * self.p_gen + self.price + self._handover.take() - droop * error - rating_price
         self.p_gen = self._cost.solve(inertia, target, node.p_min, node.p_max)
 
 

@@ -1,39 +1,38 @@
 """The paper's primal-dual gradient law, sampled. The order of the updates keeps it stable; see docs/model.md."""
 
 from functools import cached_property
-from typing import Any, ClassVar
 
+from ...core.declared import Parameter, Signal
 from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ...core.units import clip
-from ..law import Inbox, Totals
+from ..law import Inbox
 from ..node import LineEnd, LocalNode
-from .control_blocks import require_positive
-from .priced import PricedLaw
+from .control_blocks import lag
+from .priced import PRICE_AND_FLOW, PricedLaw
 
 
 class Paper(PricedLaw):
     default_tick = 0.01
-    defaults: ClassVar[dict[str, Any]] = {
-        "tau_g": 0.1,
-        "tau_lambda": 0.1,
-        "tau_nu": 0.1,
-        "tau_mu_generator": 0.01,
-        "tau_v_generator": 0.01,
-        "tau_mu_inverter": 0.1,
-        "tau_v_inverter": 10.0,
-        "tau_mu_flexible": 0.1,
-        "tau_v_flexible": 10.0,
-        "share_mu": False,
-        "simplified_bounds": False,
-        "lossless": False,
+    defaults = {
+        "tau_g": lag(0.1, "τ_g"),
+        "tau_lambda": lag(0.1, "τ_λ"),
+        "tau_nu": lag(0.1, "τ_ν"),
+        "tau_mu_generator": lag(0.01, "τ_μ"),
+        "tau_v_generator": lag(0.01, "τ_V"),
+        "tau_mu_inverter": lag(0.1, "τ_μ"),
+        "tau_v_inverter": lag(10.0, "τ_V"),
+        "tau_mu_flexible": lag(0.1, "τ_μ"),
+        "tau_v_flexible": lag(10.0, "τ_V"),
+        "share_mu": Parameter(False, "flag", "an inverter's g has the term of its generators' multipliers"),
+        "simplified_bounds": Parameter(False, "flag", "a generator's bounds are Ψ̂"),
+        "lossless": Parameter(False, "flag", "the controller takes φ = 0"),
+    }
+    message_fields = PRICE_AND_FLOW | {
+        "mu": Signal("number", "(μ− − μ+) ΔX", only=("share_mu",)),
+        "u_mid": Signal("number", "the middle of an inverter's band, in p.u.", only=("simplified_bounds",)),
     }
     states = ("mu_low", "mu_high")
-
-    @classmethod
-    def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        require_positive(parameters)
-        return parameters
 
     @classmethod
     def check_node(cls, node: LocalNode) -> None:

@@ -1,11 +1,15 @@
 """What `paper` and `robust` share: a price and virtual flows on the wire, and bounds on the voltage setpoint."""
 
+from ...core.declared import Signal
 from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox, Law
 from ..node import Start
 from .control_blocks import mean_of
+
+PRICE = {"lambda": Signal("price", "λ, its price")}
+PRICE_AND_FLOW = PRICE | {"nu": Signal("power", "ν, its virtual export to the receiver")}
 
 
 class PricedLaw(Law):
@@ -38,6 +42,9 @@ class PricedLaw(Law):
         self.start(Start(price, flows | {name: unexplained / len(silent) for name in silent}), measured)
 
     def send(self, neighbour: str) -> Message:
+        return self._message(neighbour)
+
+    def _message(self, neighbour: str) -> Message:
         return {"lambda": self.price, "nu": self.virtual_flows[neighbour]}
 
     def assume(self, neighbour: str) -> Message:

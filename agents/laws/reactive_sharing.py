@@ -4,7 +4,8 @@ Every node keeps a share r, the mean of its neighbours' and of its own unit's q 
 voltage setpoint until it gives that share. The utility's agent and any node near a voltage limit push r up or down.
 """
 
-from ...core.kinds import TIED_SHARE, VOLTAGE_DROOP
+from ...core.declared import Signal
+from ...core.kinds.kind import TIED_SHARE, VOLTAGE_DROOP
 from ...core.messages import Measurement
 from ...core.units import clip
 from ..law import Inbox
@@ -18,6 +19,8 @@ SETPOINT_RATE = 0.015  # p.u. of voltage a second, for each unit of share
 # Pushes on r: for each share of the site's rating that the utility supplies, and for each p.u. of voltage.
 TIE_PUSH, LEVEL_PUSH, LIMIT_PUSH = 0.5, 2.0, 10.0
 MARGIN = 0.15  # of a node's voltage band, at either end, in which it pushes
+
+SHARE = {"share": Signal("share", "r, the reactive power over the rating", only=("site",))}
 
 
 class ReactiveSharing:

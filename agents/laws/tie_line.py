@@ -9,6 +9,7 @@ and the law sees that trim as its error, and takes it over at its own pace.
 
 from collections import deque
 
+from ...core.declared import Signal
 from ...core.messages import Measurement, Message
 from ...core.units import clip, ticks
 from ..law import Inbox
@@ -30,6 +31,11 @@ MOVED = 0.25  # of an accepted frequency, which is then probed again
 LEAST_PUSH = 0.25  # rad, of error times seconds: a small error is probed for longer, as a slow return looks still
 SMOOTHING_SECONDS = 0.5  # since a step of a unit's own power shakes its busbar's frequency
 
+REFERENCE = {
+    "omega_ref": Signal("frequency", "ω_ref, as last heard", only=("site",)),
+    "ref_tick": Signal("tick", "at which the utility's agent set it", only=("site",)),
+}
+
 
 class TieLine:
     def __init__(
@@ -41,7 +47,7 @@ class TieLine:
         self.droops = node.traits.has_cost and not (node.traits.ties or node.traits.sheds)
         self.trim = self._wanted = 0.0  # within the unit's limits, and within its reach
         self.reference = 0.0  # ω_ref
-        self.error = 0.0  # ω − ω_ref
+        self.deviation = 0.0  # ω − ω_ref
         self.hears_utility = True
         self.tied = True  # as last heard
         self.scheduled = clip(p_gen, node.p_min, node.p_max)
@@ -49,16 +55,19 @@ class TieLine:
         self._freshness = Freshness(tick, SILENCE_SECONDS, quiet)
         self._probe, self._synchroniser = Probe(tick), Synchroniser(tick)
 
-    def relative(self, measured: Measurement, inbox: Inbox, price_push: float = 0.0) -> Measurement:
-        """The measurement, with the error to control as its `omega`. `price_push` is ±1 while the price is capped."""
-        node, seen = self._node, measured.copy()
+    def step(self, measured: Measurement, inbox: Inbox, price_push: float) -> float:
+        """The error that the law is to bring to zero, in rad/s. `price_push` is ±1 while the price is capped.
+
+        At the utility it stands for the import beyond the schedule, and at a unit for its trim. Either is scaled to the
+        frequency that would move as much power.
+        """
+        node = self._node
         if node.traits.ties:
             self._heard, self._origin = self._synchroniser.step(measured), measured["tick"]
             self.reference, self.tied = self._heard, bool(measured["breaker"])
-            self.error = measured["omega"] - self.reference
+            self.deviation = measured["omega"] - self.reference
             excess = measured["p_out"] - self.scheduled
-            seen["omega"] = 0.0 if excess * price_push > 0 else -EXCHANGE_WEIGHT * excess / node.damping
-            return seen
+            return 0.0 if excess * price_push > 0 else -EXCHANGE_WEIGHT * excess / node.damping
         for message in inbox.values():
             if self._origin < message["ref_tick"] < measured["tick"]:
                 self._heard, self._origin = message["omega_ref"], int(message["ref_tick"])
@@ -69,14 +78,14 @@ class TieLine:
             self._probe.restart()
         elif node.site_has_utility:
             self.reference, self._wanted = self._probe.step(measured["omega"], self._wanted)
-        seen["omega"] = self.error = measured["omega"] - self.reference
-        if self.droops:
-            trim = self._wanted - self._tick * (TRIM_RATE * node.damping * self.error + self._wanted / TRIM_SECONDS)
-            low, high = min(node.p_min - self.scheduled, 0.0), max(node.p_max - self.scheduled, 0.0)
-            self._wanted = clip(trim, min(low, -self._reach), max(high, self._reach))
-            self.trim = clip(trim, low, high)
-            seen["omega"] = -TRIM_WEIGHT * self.trim / node.damping
-        return seen
+        self.deviation = measured["omega"] - self.reference
+        if not self.droops:
+            return self.deviation
+        trim = self._wanted - self._tick * (TRIM_RATE * node.damping * self.deviation + self._wanted / TRIM_SECONDS)
+        low, high = min(node.p_min - self.scheduled, 0.0), max(node.p_max - self.scheduled, 0.0)
+        self._wanted = clip(trim, min(low, -self._reach), max(high, self._reach))
+        self.trim = clip(trim, low, high)
+        return -TRIM_WEIGHT * self.trim / node.damping
 
     def setpoint(self, scheduled: float) -> float:
         """The setpoint at which the unit gives `scheduled` at the reference frequency, in spite of its droop."""

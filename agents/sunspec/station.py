@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...core.errors import InfrastructureError
-from ...core.kinds import VOLTAGE_DROOP
+from ...core.kinds.kind import VOLTAGE_DROOP
 from ...core.messages import Message
 from ...core.sunspec import Address
 from ...core.units import clip, ticks

@@ -224,6 +224,9 @@ def _check_outage(outage: Outage, setting: Setting) -> None:
 def _check_profile(profile: Profile, setting: Setting) -> None:
     if profile.is_tariff:
         _check_utility(profile, setting)
+    follows = setting.grid.node(profile.node).traits.follows
+    if profile.is_source and follows not in ("", profile.of):
+        raise Problem(f"node {profile.node} follows no profile of {profile.of}. Write `of: {follows}`.", "of")
     if setting.grid.base.chosen and not profile.unit and any(value for _, value in profile.points):
         example = "/kWh" if profile.is_tariff else "kvar" if profile.of == "reactive" else "kW"
         raise Problem(f"the values would be p.u., and this grid is in physical units. Add, say, `unit: {example}`.")

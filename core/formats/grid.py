@@ -13,8 +13,10 @@ from pydantic import (
 )
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
+from ..declared import Signal
 from ..errors import Problem, listing
 from ..graph import Edge, components, name_parts
+from ..kinds import traits_of
 from ..sums import add_up
 from ..units import with_prefix
 from .lines import Line as Line
@@ -144,6 +146,12 @@ class Grid(Model):
     @cached_property
     def utility(self) -> int | None:
         return next((position for position, node in enumerate(self.nodes) if node.traits.ties), None)
+
+    @cached_property
+    def recorded(self) -> dict[str, Signal]:
+        """The readings that the trace has a column for. Any site's has those of storage."""
+        kinds = [*[traits_of("storage", real=True)] * self.is_site, *(node.traits for node in self.nodes)]
+        return {name: reading for kind in kinds for name, reading in kind.recorded.items()}
 
     @cached_property
     def total_rating(self) -> float:

@@ -6,17 +6,28 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Wi
 
 from .. import units
 from ..errors import Problem
-from .quantities import _PRICE, DEVIATION, POWER, Dimension, as_written
+from .quantities import BY_NAME, Dimension, as_written
 from .values import Model, NodeId, Period, Seconds
 
 WAYS = ("add", "scale", "set", "ramp", "sine", "noise", "replay")
 LARGEST = 1e30
-_DIMENSIONS = {"lambda": _PRICE, "eta": _PRICE, "nu": POWER, "omega_ref": DEVIATION, "omega": DEVIATION}
 _PLAIN = Dimension("a plain number, as this field is", "0.1", bare="itself")
+_ANY = Dimension("a number, a price, a power or a frequency", "0.1 or 0.1 /kWh", bare="itself")
 
 _SCHEMA = WithJsonSchema({"type": ["number", "string"]})
-# `Lie` reads these, since what they measure depends on its field.
-Amount = Annotated[float, PlainValidator(lambda value: value), PlainSerializer(as_written), _SCHEMA]
+
+
+def _amount(value: object) -> float:
+    """By its own unit, since only the law knows what the field measures. `Lie.fit` then holds it to that."""
+    unit = (units.split(value) or (0.0, ""))[1].replace(" ", "")
+    fitting = (own for own in BY_NAME.values() if any(unit in table for table, _ in own.scales))
+    amount = next(fitting, _ANY).read(value)
+    if abs(amount) > LARGEST:
+        raise ValueError(f"{amount:g} is too large. Use {LARGEST:g} or less.")
+    return amount
+
+
+Amount = Annotated[float, PlainValidator(_amount), PlainSerializer(as_written), _SCHEMA]
 Factor = Annotated[float, BeforeValidator(units.ratio), Field(ge=-LARGEST, le=LARGEST), _SCHEMA]
 
 
@@ -40,19 +51,14 @@ class Lie(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _in_the_fields_units(cls, data: Any) -> Any:
+    def _short_forms(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        dimension, read = _DIMENSIONS.get(str(data.get("field")), _PLAIN), dict(data)
+        read = dict(data)
         if isinstance(data.get("to"), str | int):
             read["to"] = [data["to"]]
         if isinstance(ramp := data.get("ramp"), str):
             read["ramp"] = ramp if ramp.endswith("rad/s") else ramp.removesuffix("/s")
-        for key in ("add", "set", "ramp", "noise"):
-            if read.get(key) is not None:
-                read[key] = _amount(dimension, read[key], key)
-        if isinstance(sine := data.get("sine"), dict) and sine.get("size") is not None:
-            read["sine"] = sine | {"size": _amount(dimension, sine["size"], "sine", "size")}
         return read
 
     @model_validator(mode="after")
@@ -72,12 +78,11 @@ class Lie(Model):
     def reaches(self, sender: str, receiver: str) -> bool:
         return sender == self.node and (self.to is None or receiver in self.to)
 
-
-def _amount(dimension: Dimension, value: object, *path: str) -> float:
-    try:
-        amount = dimension.read(value)
-    except ValueError as error:
-        raise Problem(str(error), *path) from None
-    if abs(amount) > LARGEST:
-        raise Problem(f"{amount:g} is too large. Use {LARGEST:g} or less.", *path)
-    return amount
+    def fit(self, dimension: str) -> None:
+        """Raise Problem unless its size is written as one of its field's. The grid's base must have been entered."""
+        size, *path = (self.sine.size, "sine", "size") if self.sine else (getattr(self, self.way), self.way)
+        try:
+            if self.way not in ("scale", "replay"):
+                BY_NAME.get(dimension, _PLAIN).read(size)
+        except ValueError as error:
+            raise Problem(str(error), *path) from None

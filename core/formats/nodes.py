@@ -1,62 +1,34 @@
 """A node of a grid file. Which keys each kind has is declared in `core.kinds`."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..costs import Cost, CostConfig, flat_spot, make_cost, two_slopes
+from ..declared import REQUIRED
 from ..errors import Problem
-from ..kinds import IDEAL, KINDS, REAL, Traits, traits_of
+from ..kinds import ALL, KINDS, traits_of
+from ..kinds.kind import Given, Kind
 from .cost_curves import NOT_CONVEX, CostSpec
-from .quantities import Apparent, Energy, Level, Nominal, PerUnit, Placed, Power, Price, Ramp, Reactive
-from .values import Fraction, Model, NodeId, Number, Period
+from .declared_keys import field_of, model_of
+from .quantities import Level, Nominal, PerUnit, Placed, Power, Reactive
+from .values import NodeId, Number
 
-_OWN_KEYS = dict.fromkeys(key for traits in (*IDEAL, *REAL) for key in (*traits.needs, *traits.takes))
-_DYNAMICS = ("inertia", "x_d", "x_d_transient", "tau_u")
-_AboveZero = Annotated[PerUnit, Field(gt=0)]
-_Limit = Annotated[Power, Field(ge=0)]
-
-
-class Shed(Model):
-    share: Annotated[Fraction, Field(gt=0)] = Field(description="how much of the demand may go unserved")
-    price: Annotated[Price, Field(gt=0)] = Field(description="what unserved energy costs")
+_OWN_KEYS = {key: parameter for kind in reversed(ALL) for key, parameter in kind.keys.items()}
+_IDEAL_KEYS = _OWN_KEYS.keys() - {key for kind in ALL if kind.real for key in kind.keys}
 
 
-class Node(Placed):
+class EveryNode(Placed):
     place_key = "id"
 
-    id: NodeId
+    id: NodeId = Field(description="a number, or a name of up to 64 characters")
     kind: Literal[*KINDS]  # type: ignore[valid-type]
     at: NodeId | None = Field(None, description="the node whose busbar it is on, with no line")
     voltage: Nominal | None = Field(None, description="nominal, line to line; left out: the grid's")
     damping: Annotated[PerUnit, Field(ge=0)] = Field(0.0, description="A, in p.u. per rad/s; it makes a unit ideal")
-    inertia: _AboveZero | None = Field(None, description="M, in p.u. per rad/s²")
-    x_d: _AboveZero | None = None
-    x_d_transient: Annotated[PerUnit, Field(ge=0)] | None = None
-    tau_u: Period | None = Field(None, description="a generator's open-circuit time constant")
-    cost: CostSpec | None = None
-    price: Price | None = Field(None, description="a linear cost; of storage, what stored energy is worth")
-    p_min: Power = 0.0
-    p_max: Power | None = None
-    q_min: Reactive | None = Field(None, description="least reactive generation")
-    q_max: Reactive | None = None
-    rating: Apparent | None = None
-    ramp: Ramp | None = Field(None, description="how fast it follows its agent's setpoint")
-    droop: Annotated[Fraction, Field(ge=0.005, le=0.2)] | None = Field(None, description="of frequency; left out: 4%")
-    inertia_constant: Annotated[Period, Field(ge=0.1, le=30)] | None = Field(None, description="H")
-    capacity: Energy | None = None
-    charge: Fraction | None = Field(None, description="at the start")
-    charge_min: Fraction = 0.0
-    charge_max: Fraction = 1.0
-    efficiency: Annotated[Fraction, Field(gt=0)] | None = Field(None, description="one way")
-    import_limit: _Limit | None = None
-    export_limit: _Limit | None = None
-    buy: Price | None = None
-    sell: Price | None = None
-    short_circuit: Apparent | None = Field(None, description="the supply's short-circuit power; left out: stiff")
-    shed: Shed | None = None
     u_min: Level | None = None
     u_max: Level | None = None
     u_start: Level = Field(1.0, description="a generator's or a utility's voltage at the start; elsewhere a guess")
@@ -68,15 +40,35 @@ class Node(Placed):
     g_ii: PerUnit | None = Field(None, description="the admittance matrix's diagonal, in place of a shunt")
     b_ii: PerUnit | None = None
 
+
+def _field(key: str) -> Any:
+    """Whether a key is required is for its kind to say, and so is a default on which the kinds differ."""
+    defaults = {kind.keys[key].default for kind in ALL if key in kind.keys}
+    default = defaults.pop() if len(defaults) == 1 and REQUIRED not in defaults else None
+    return field_of(key, replace(_OWN_KEYS[key], default=default))
+
+
+if TYPE_CHECKING:
+
+    class AnyKind(EveryNode):
+        cost: CostSpec | None = None
+        shed: Any = None
+        p_min: float = 0.0
+
+        def __getattr__(self, key: str) -> float | None: ...
+
+else:
+    AnyKind = model_of("AnyKind", EveryNode, {key: _field(key) for kind in ALL for key in kind.keys})
+
+
+class Node(AnyKind):
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         self._check_keys_of_kind()
         self._check_power()
         self._check_voltage()
-        if self.traits.stores and not self.charge_min <= (self.charge or 0.0) <= self.charge_max:
-            raise Problem("the charge is not between charge_min and charge_max. Correct one of them.", "charge")
-        if (self.sell or 0.0) > (self.buy or 0.0):
-            raise Problem("power would sell for more than it costs. Check that they are not swapped.", "sell")
+        if self.traits.check:
+            self.traits.check(self.given)
         if self.power_factor is not None and (not self.power_factor or "q_load" in self.model_fields_set):
             raise Problem("give either `q_load`, or a `power_factor` other than 0.", "power_factor")
         return self
@@ -84,22 +76,20 @@ class Node(Placed):
     def _check_keys_of_kind(self) -> None:
         traits, given = self.traits, self.model_fields_set
         ideal = not KINDS[self.kind].real and KINDS[self.kind].has_cost
-        if ideal and not self.damping and (not traits.real or "damping" in given or given.intersection(_DYNAMICS)):
+        if ideal and not self.damping and (not traits.real or "damping" in given or given & _IDEAL_KEYS):
             raise Problem("a unit needs damping. Give a value above 0.", "damping")
         if self.damping and traits.real and not traits.sheds:
             raise Problem(f"a node of kind {self.kind} has no `damping`. Remove it.", "damping")
         if self.cost and self.price is not None:
             raise Problem("a unit has a `price` or a `cost`. Keep one.", "price")
-        for key in traits.needs:
-            if key not in given and not (key == "cost" and "price" in given):
+        for key, parameter in traits.keys.items():
+            if parameter.default is REQUIRED and key not in given and not (key == "cost" and "price" in given):
                 remedy = "Add it, or a `price` such as 0.45 /kWh." if key == "cost" else "Add it."
                 raise Problem(f"a node of kind {self.kind} needs this key. {remedy}", key)
         for key in given:
-            if key in _OWN_KEYS and key not in traits.needs and key not in traits.takes:
+            if key in _OWN_KEYS and key not in traits.keys:
                 which = f"a node of kind {self.kind}" + " with `damping`" * (ideal and not traits.real)
                 raise Problem(f"{which} has no `{key}`. Remove it, or change the kind.", key)
-        if traits.sets_excitation and self.reactance <= 0:
-            raise Problem("x_d must be above x_d_transient. Check that they are not swapped.", "x_d")
 
     def _check_power(self) -> None:
         low, high = self.power_limits
@@ -111,8 +101,6 @@ class Node(Placed):
             raise Problem("the unit's power is above its rating. Check both, and their units.", "p_max")
         if self.reactive_limits[0] > self.reactive_limits[1]:
             raise Problem("q_min is above q_max. Check that they are not swapped.", "q_min")
-        if self.traits.stores and (self.price or 0.0) < 0:
-            raise Problem("stored energy cannot be worth less than nothing. Use 0 or more.", "price")
         if self.cost and self.cost.function and low == high:
             raise Problem("a cost function needs a range of power. Put p_max above p_min.", "p_max")
         polynomial = self.cost_curve if self.cost and self.cost.polynomial and self.cost_is_curved else None
@@ -131,8 +119,16 @@ class Node(Placed):
                 raise Problem(f"`{diagonal}` already includes the shunt. Give it or `{other}`, not both.", other)
 
     @cached_property
-    def traits(self) -> Traits:
+    def traits(self) -> Kind:
         return traits_of(self.kind, real=not self.damping if KINDS[self.kind].has_cost else bool(self.shed))
+
+    @property
+    def given(self) -> Given:
+        """Its demand, and what its kind declares."""
+        values = {"p_load": self.p_load} | {name: constant.default for name, constant in self.traits.constants.items()}
+        for key, parameter in self.traits.keys.items():
+            values[key] = getattr(self, key) if key in self.model_fields_set else parameter.default
+        return values
 
     @property
     def is_unit(self) -> bool:
@@ -174,15 +170,10 @@ class Node(Placed):
         """ΔX = X_d − X'_d."""
         return (self.x_d or 0.0) - (self.x_d_transient or 0.0)
 
-    @property
+    @cached_property
     def power_limits(self) -> tuple[float, float]:
         """With its starting demand, and before any event."""
-        if self.traits.ties:
-            return -(self.export_limit or 0.0), self.import_limit or 0.0
-        if self.shed:
-            return 0.0, self.shed.share * max(self.p_load, 0.0)
-        high = self.p_max or 0.0
-        return -high if self.traits.stores else self.p_min, high
+        return self.traits.power_range(self.given)
 
     @property
     def voltage_limits(self) -> tuple[float, float]:
@@ -198,17 +189,14 @@ class Node(Placed):
     @property
     def cost_config(self) -> CostConfig | None:
         """What `make_cost` takes, as plain data."""
-        cost, price = self.cost, self.shed.price if self.shed else self.price or 0.0
+        cost = self.cost
         if cost and cost.function:
             return {"function": cost.function, "low": self.p_min, "high": self.power_limits[1]}
         if cost and cost.points:
             return [[float(p), value] for p, value in cost.points]
         if cost:
             return cost.terms if self.cost_is_curved else two_slopes(cost.terms[1], cost.terms[1], cost.terms[0])
-        if self.traits.ties:
-            return two_slopes(self.sell or 0.0, self.buy or 0.0)
-        efficiency = self.efficiency or 1.0
-        return two_slopes(price * efficiency, price / efficiency) if self.is_unit else None
+        return two_slopes(*self.traits.prices(self.given)) if self.is_unit else None
 
     @cached_property
     def cost_curve(self) -> Cost | None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from ..errors import Problem
+from ..kinds import SOURCES
 from .file_keys import MAX_POINTS, POWER_UNITS, PRICE_UNITS, File, FileKeys
 from .values import NodeId, Number, Seconds
 
@@ -28,7 +29,7 @@ class Profile(FileKeys):
     """A time series that starts with the event, is linear between its points, and holds its last value."""
 
     node: NodeId
-    of: Literal["demand", "reactive", "solar", "buy", "sell"] = "demand"
+    of: Literal["demand", "reactive", *SOURCES, *TARIFFS] = "demand"  # type: ignore[valid-type]
     file: Annotated[str | None, File.SERIES] = Field(None, description="a CSV or .xlsx file, relative to the scenario")
     scale: Number = 1.0
     hold: bool = Field(False, description="each value holds until the next: a staircase")
@@ -56,6 +57,11 @@ class Profile(FileKeys):
     @property
     def is_tariff(self) -> bool:
         return self.of in TARIFFS
+
+    @property
+    def is_source(self) -> bool:
+        """It gives the power that a renewable unit has available."""
+        return self.of != "demand" and self.of != "reactive" and not self.is_tariff
 
     def per_unit(self, base_mva: float) -> float:
         """What one of `unit` is in the plant's terms. A price there is per p.u. and hour."""

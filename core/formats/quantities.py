@@ -237,6 +237,10 @@ _NOMINAL = Dimension("a voltage", "400 V or 20 kV", ((VOLTS, _one),), "nothing")
 _LENGTH = Dimension("a length", "30 m", ((METRES, _one),), "nothing")
 
 
+# Those of a law's parameters and fields that have units.
+BY_NAME = {"price": _PRICE, "power": POWER, "reactive power": REACTIVE, "frequency": DEVIATION}
+
+
 def as_written(value: float) -> float | str:
     return value.text if isinstance(value, Quantity) else value
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..declared import Dimension
 from ..units import with_prefix
 from .grid import Grid
 
@@ -54,6 +55,11 @@ class Scales(NamedTuple):
     @property
     def apparent(self) -> Scale:
         return self.power._replace(unit=self.power.unit.replace("W", "VA"))
+
+    def of_dimension(self, dimension: Dimension) -> Scale:
+        energy = self.power._replace(unit=f"{self.power.unit}h" if self.physical else "p.u. h")
+        scales = {"share": Scale("%", 100.0), "power": self.power, "reactive power": self.reactive, "energy": energy}
+        return scales.get(dimension, Scale(""))
 
     def voltage_text(self, value: float, node: str | None = None, form: str = ".4g") -> str:
         """At that node's own nominal voltage. `form` is for p.u."""

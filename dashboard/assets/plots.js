@@ -13,14 +13,15 @@ function panelsOf(setting, frame) {
   const voltage = (at, node) => at.voltage[node] && at.voltage[node] * level;
   const levels = new Set(setting.volts).size > 1 ? `, referred to ${level} ${units.voltage}` : "";
   const made = { nodes: everyone.filter((node) => setting.kinds[node] !== "load"), each: "unit", sums: true };
-  const stores = Object.keys(frame.charge).map(Number);
+  const recorded = setting.recorded.map(([name, title, unit]) =>
+    panel(name, `${title} (${unit})`, () => 2, { nodes: Object.keys(frame[name]).map(Number), each: "unit" }));
   return [
     ...(site ? [panel("supply", `Supply (${units.power})`, () => 1e-3, { layers: setting.layers })] : []),
     panel("frequency", physical ? "Frequency (Hz)" : "Frequency deviation (mHz)", () => (physical ? 0.01 : 1)),
     panel("voltage", `Voltage (${units.voltage}${levels})`, () => 0.01 * level, { value: voltage }),
     panel("price", physical ? `Price (${units.price})` : "Price λ", (size) => size / 100 || 1e-3),
     ...(site ? [] : [panel("p_gen", `Generation (${units.power})`, (size) => (physical ? size / 100 || 1 : 0.01), made)]),
-    ...(stores.length ? [panel("charge", "State of charge (%)", () => 2, { nodes: stores, each: "storage" })] : []),
+    ...recorded.filter(({ nodes }) => nodes.length),
   ];
 }
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.errors import Collapse, Problem
 from ...core.formats.grid import Grid
 from ...core.formats.plant_case import PlantCase
+from ...core.formats.scenario import Scenario
 from ...core.messages import Message
 from ...core.sums import add_up
 from ...core.units import clip, ticks
@@ -52,7 +53,18 @@ class _Drive:
 
 
 class AndesPlant:
-    """A `Plant` for the grid that `Case.grid` gave. Raises Problem if ANDES cannot start at `rest`."""
+    """A `Plant` for the grid that `grid_of` gave. Raises Problem if ANDES cannot start at `rest`."""
+
+    @classmethod
+    def grid_of(cls, plant: PlantCase) -> tuple[dict[str, Any], list[str]]:
+        """The case as a grid file has it, and warnings of what that leaves out."""
+        case = Case(plant)
+        return case.grid(), case.warnings()
+
+    @classmethod
+    def of(cls, scenario: Scenario, rest: Rest) -> "AndesPlant":
+        assert scenario.plant
+        return cls(scenario.plant, scenario.grid, rest, scenario.tick, scenario.plant_step)
 
     def __init__(self, plant: PlantCase, grid: Grid, rest: Rest, tick: float, longest_step: float) -> None:
         self._case = case = Case(plant)

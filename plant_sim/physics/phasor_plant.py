@@ -9,6 +9,7 @@ import numpy as np
 from ...core.compiling import interpreted
 from ...core.errors import Collapse
 from ...core.formats.grid import Grid
+from ...core.formats.scenario import Scenario
 from ...core.messages import Message
 from ...core.units import clip, ticks
 from ..plant import Conditions, PlantState
@@ -62,6 +63,10 @@ class PhasorPlant:
             self._setpoint_bounds[unit.position] = (0.5, 1.5) if unit.node.rating else (0.0, 0.0)
         self._limit_ideal_units(self.conditions.available)
         self._configure()
+
+    @classmethod
+    def of(cls, scenario: Scenario, rest: Rest) -> "PhasorPlant":
+        return cls(scenario.grid, rest, scenario.tick, scenario.plant_step)
 
     @interpreted
     def _configure(self) -> None:
@@ -126,9 +131,9 @@ class PhasorPlant:
         self.state, self.grid = self.state.copy(), self.conditions.in_service(grid)
         self._synchronise(before.opened | self.conditions.opened)
         for unit, at, own in self.real.running:
-            if unit.position in before.tripped:  # it comes back idle and in step, with the charge that it had
+            if unit.position in before.tripped:  # it comes back idle and in step, with its charge, say, as it was
                 idle = unit.start(self.state.item(at), self.state.item(at + 1), 0.0, 0.0)
-                self.state[own] = np.where(np.equal(unit.states, "charge"), self.state[own], idle)
+                self.state[own] = np.where(np.isin(unit.states, list(unit.node.traits.recorded)), self.state[own], idle)
         self.network = Network(grid, self.conditions.closed(grid))
         self._configure()
 
@@ -232,7 +237,7 @@ class PhasorPlant:
             self.conditions,
             output,
             {unit.position: unit.limits(state[own]) for unit, _, own in self.real.placed},
-            {unit.position: state[own][-1] for unit, _, own in self.real.placed if unit.node.traits.stores},
+            [{node: state[at] for node, at in places} for places in self.real.recorded],
             self.real.utility.tie if self.real.utility else None,
             self._warnings,
         )

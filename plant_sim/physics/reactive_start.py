@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.formats.grid import Grid
-from ...core.kinds import TIED_SHARE
+from ...core.kinds.kind import TIED_SHARE
 from ...core.units import clip
 from .network import Floats, Network
 from .units.real import RealUnits

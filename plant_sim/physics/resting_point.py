@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from ...core.errors import Problem
 from ...core.formats.grid import Grid
-from ...core.kinds import VOLTAGE_DROOP
+from ...core.kinds.kind import VOLTAGE_DROOP
 from ...core.sums import add_up
 from ..plant import Conditions
 from .dispatch import Dispatch

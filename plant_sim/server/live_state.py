@@ -5,6 +5,7 @@ from os import urandom
 
 from ...core.channel import NEVER
 from ...core.formats.events import Event, FaultSpec
+from ...core.formats.grid import Grid
 from ...core.formats.scales import Scales
 from ...core.messages import Message, envelope
 from ..physics.line_loading import LineLoading
@@ -34,10 +35,11 @@ def _brief(event: Event) -> Message:
     return event.plain()
 
 
-def _site(state: PlantState) -> Message:
+def _site(grid: Grid, state: PlantState) -> Message:
     tie, supply = state.tie, state.conditions.supply
     breaker = tie._asdict() | {"supply": supply.live, "leave": supply.leave} if tie and supply else None
-    return {"p_out": state.output[::2].tolist(), "charge": list(state.charge.items()), "breaker": breaker}
+    recorded = {name: list(known.items()) for name, known in zip(grid.recorded, state.recorded, strict=True)}
+    return {"p_out": state.output[::2].tolist(), **recorded, "breaker": breaker}
 
 
 class LiveState:
@@ -61,7 +63,7 @@ class LiveState:
             "network": _usual(scenario.network),
             "busbars": [(index[a], index[b]) for a, b in grid.sharing],
             "rated_lines": self._loading.lines,
-            "fields": simulation.setup.fields or (),
+            "fields": list(simulation.setup.fields or ()),
             "utility": grid.utility,
             "scales": Scales.of(grid)._asdict(),
         }
@@ -74,6 +76,7 @@ class LiveState:
 
     def take(self, ended: bool) -> Message:
         simulation, state = self._simulation, self._simulation.plant.observe()
+        grid = simulation.scenario.grid
         if simulation.tick >= self._valid_until:
             self._conditions = {"faults": self._faults(), **self._outages(), **self._events()}
             self._conditions["lies"] = self._places(simulation.schedule.lied_on(simulation.tick))
@@ -93,7 +96,7 @@ class LiveState:
             loading=self._loading.at(state.theta, state.voltage, state.conditions).tolist()
             if self._loading.lines
             else [],
-            **(_site(state) if simulation.scenario.grid.is_site else {}),
+            **(_site(grid, state) if grid.is_site else {}),
             **self._setting,
             **self._conditions,
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from ...core.formats.grid import Grid
-from ...core.kinds import VOLTAGE_DROOP
+from ...core.kinds.kind import VOLTAGE_DROOP
 from ...core.messages import Message
 from ...core.sunspec import CAPACITY, COMMON, CONTROLS, MEASUREMENT, MODES, STORAGE, Block
 from ...core.units import clip

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.formats.events import Event, Outage
 from ...core.formats.grid import Grid
+from ...core.kinds import RECORDED
 from ...core.messages import Message
 from ...core.units import ticks
 from ...plant_sim.physics.network import Floats, interleave
@@ -17,7 +18,7 @@ from . import law_state
 from .linear import ANGLE, Label
 
 TOUCHING = 1e-3  # of a unit's size: how near to a limit counts as on it, and how far it is then moved aside
-_HELD_READINGS = ("status", "charge", "supply_omega", "supply_voltage", "angle_gap")
+_HELD_READINGS = ("status", *RECORDED, "supply_omega", "supply_voltage", "angle_gap")
 
 
 def sensed_in(reading: Message) -> list[law_state.Path]:
@@ -72,9 +73,8 @@ class PlantVector:
         utility = plant.real.utility
         running = [(unit, own) for unit, _, own in plant.real.running if unit is not utility or utility.tie.closed]
         for unit, own in running:
-            states |= {
-                k: Label(unit.node.id, name) for k, name in enumerate(unit.states, own.start) if name != "charge"
-            }
+            named = enumerate(unit.states, own.start)
+            states |= {k: Label(unit.node.id, name) for k, name in named if name not in grid.recorded}
         self._units, self._moving = [unit for unit, _ in running], list(states)
         self._memories = [(unit, name) for unit in self._units for name in unit.memory]
         self.labels = [

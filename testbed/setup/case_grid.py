@@ -11,7 +11,7 @@ from ...core.formats.grid import Grid
 from ...core.formats.plant_case import PlantCase
 from ...core.formats.quantities import Base
 from ...core.formats.values import Model, node_name, validate
-from ...plant_sim.andes.case import Case
+from ...plant_sim.plant import plant_class
 
 
 class _Named(Model):
@@ -28,15 +28,15 @@ def derive_grid(data: Map) -> None:
         if isinstance(files, Map):
             files.place, files.places = given.place, given.places
         plant = _plant(data, files)
-        case = Case(plant)
-        grid = adopt({"name": PurePath(plant.case).stem} | case.grid(), f"the grid of {plant.case}")
+        derived, warnings = plant_class(plant).grid_of(plant)
+        grid = adopt({"name": PurePath(plant.case).stem} | derived, f"the grid of {plant.case}")
         with Base.of(grid).entered():
             _give_costs(data, grid, _plant(data, given))
     except Problem as problem:
         raise InputError(f"{locate(data, problem.path)}: {problem}") from None
     grid["source"] = _source(validate(Grid, grid))
     data["grid"], data.places["grid"] = grid, grid.place
-    data.warnings += case.warnings()
+    data.warnings += warnings
 
 
 def _plant(data: Map, given: object) -> PlantCase:

@@ -7,10 +7,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...agents.law import Law, Totals
+from ...agents.law import Law, Totals, parameters_of
 from ...core import units
+from ...core.declared import Parameter
 from ...core.errors import Problem, listing, suggestion
 from ...core.formats.link_keys import Trigger
+from ...core.formats.quantities import BY_NAME
 from ...core.formats.scenario import Scenario
 from ...core.formats.values import node_name
 from ...core.messages import plain_number
@@ -26,7 +28,9 @@ def given_parameters(scenario: Scenario, law: type[Law]) -> tuple[dict[str, Any]
     if "trigger" not in law.defaults:
         trigger_of(scenario, law)
         given.pop("trigger", None)
-    common = dict(law.defaults) | {key: _formers(scenario)[:1] for key in law.unit_lists} | _typed(scenario, law, given)
+    first = _formers(scenario)[:1]
+    common = {key: first if own.dimension == "units" else own.default for key, own in parameters_of(law).items()}
+    common |= _typed(scenario, law, given)
     for name, own in controller.nodes.items():
         if common.get("guard") is True and own.get("impedance") is not None:
             reason = "`guard` needs one impedance at both ends of a link. Set it for all nodes."
@@ -73,7 +77,7 @@ def _plain(value: Any) -> Any:
 
 
 def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: str) -> dict[str, Any]:
-    result = {}
+    result, declared = {}, parameters_of(law)
     for key, value in given.items():
         try:
             if key == "trigger" and key not in law.defaults:
@@ -81,13 +85,28 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
             if key not in law.defaults:
                 known = [*law.defaults, "law", "start", "nodes", "trigger"]
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, dict.fromkeys(known))}")
-            if value is not None and key in law.unit_lists:
-                result[key] = _units(scenario, value)
-            elif value is not None:
-                result[key] = _like(law.defaults[key], value)
+            if value is not None:
+                result[key] = _read(scenario, declared[key], value)
         except ValueError as error:
             raise scenario.explain(Problem(str(error), "controller", *path, key)) from None
     return result
+
+
+def _read(scenario: Scenario, parameter: Parameter, value: Any) -> Any:
+    if parameter.dimension == "units":
+        return _units(scenario, value)
+    dimension, (_, unit) = BY_NAME.get(parameter.dimension), units.split(value) or (0.0, "")
+    if dimension and any(unit.replace(" ", "") in table for table, _ in dimension.scales):
+        with scenario.grid.base.entered():
+            value = float(dimension.read(value))
+    read = _like(parameter.default, value)
+    if parameter.above is not None and read <= parameter.above:
+        raise ValueError(f"{read:g} is too small. Use a value above {parameter.above:g}.")
+    if parameter.least is not None and read < parameter.least:
+        raise ValueError(f"{read:g} is too small. Use {parameter.least:g} or more.")
+    if parameter.most is not None and read > parameter.most:
+        raise ValueError(f"{read:g} is too large. Use {parameter.most:g} or less.")
+    return read
 
 
 def _formers(scenario: Scenario) -> list[str]:

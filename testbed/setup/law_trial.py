@@ -4,40 +4,48 @@ from math import isfinite
 from typing import Any
 
 from ...agents.agent import Agent
-from ...agents.law import Law
+from ...agents.law import Law, fields_of
 from ...agents.node import LocalNode
 from ...agents.registry import BUILT_IN
 from ...agents.sending import Trigger
 from ...core.errors import Problem, listing
-from ...core.formats.scenario import Controller
+from ...core.formats.grid import Grid
+from ...core.formats.scenario import Controller, Scenario
 from ...core.messages import envelope, plain_number
 from ...core.plugins import describe
-from ...record.results import COLUMNS
+from ...record.trace import plant_columns
+
+# What these fields are taken to be, in a law that declares none.
+_USUAL = {"lambda": "price", "eta": "price", "nu": "power", "omega_ref": "frequency", "omega": "frequency"}
 
 
 def _refusal(message: str) -> Problem:
     return Problem(message, "controller", "law")
 
 
-def check_class(law: type[Law]) -> None:
+def check_class(law: type[Law], grid: Grid) -> None:
     states: Any = law.states
     if not isinstance(states, tuple | list) or not all(isinstance(x, str) and x.isidentifier() for x in states):
         raise _refusal('`states` is not a tuple of names. Write it as in ("effort",).')
     for state in states:
-        if state in COLUMNS or states.count(state) > 1:
+        if state in plant_columns(grid) or states.count(state) > 1:
             raise _refusal(f"the trace already has a column '{state}'. Rename that state.")
     for name in law.defaults:
         if name in Controller.model_fields:
             raise _refusal(f"a law cannot have a parameter '{name}', which is the scenario's own key. Rename it.")
 
 
-def fields_of(configs: list[dict[str, Any]]) -> tuple[str, ...]:
-    """Of the messages of a law that has passed `try_law`."""
-    return Agent(configs[0], epoch=1).fields
+def dimensions_of(law: type[Law], config: dict[str, Any], on_site: bool) -> dict[str, str]:
+    """Of each field of a law that has passed `try_law`."""
+    if declared := fields_of(law, config["parameters"], on_site):
+        return {name: field.dimension for name, field in declared.items() if not field.optional}
+    return {name: _USUAL.get(name, "number") for name in Agent(config, epoch=1).fields}
 
 
-def try_law(controller: Controller, law: type[Law], configs: list[dict[str, Any]]) -> None:
-    fields: set[str] | None = None
+def try_law(scenario: Scenario, law: type[Law], configs: list[dict[str, Any]]) -> None:
+    controller, declared = scenario.controller, fields_of(law, configs[0]["parameters"], scenario.grid.is_site) or {}
+    fields, optional = set(declared) or None, {name for name, field in declared.items() if field.optional}
+    remedy = "All must have the same fields" + ", which are its `message_fields`" * bool(declared)
     for config in configs:
         name = config["node"]["id"]
         try:
@@ -47,9 +55,9 @@ def try_law(controller: Controller, law: type[Law], configs: list[dict[str, Any]
             raise _refusal(f"the law cannot work at node {name}: {reason}") from None
         for message in _first_messages(config) if controller.nodes or controller.law not in BUILT_IN else ():
             fields = set(message) if fields is None else fields
-            if odd := fields ^ set(message):
+            if odd := (fields ^ set(message)) - optional:
                 odd_ones = listing(sorted(map(str, odd)))
-                raise _refusal(f"at node {name} the messages differ in {odd_ones}. All must have the same fields.")
+                raise _refusal(f"at node {name} the messages differ in {odd_ones}. {remedy}.")
             for key in message:
                 if key in envelope(0, 0):
                     raise _refusal(f"the message field '{key}' belongs to the envelope. Rename it.")

@@ -8,7 +8,7 @@ from ...agents.law import Totals
 from ...core.formats.grid import Grid
 from ...core.formats.nodes import Node
 from ...core.formats.scenario import Scenario
-from ...core.kinds import FREQUENCY_DROOP, VOLTAGE_DROOP
+from ...core.kinds.kind import FREQUENCY_DROOP, VOLTAGE_DROOP
 from ...core.sums import add_up
 from ...plant_sim.physics.collapse import VOLTAGE_RANGE
 from ...plant_sim.physics.dispatch import Dispatch
@@ -105,12 +105,13 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
         limits = [
             [float(grid.lines[e % lines].limit or 0.0), float(grid.lines[e % lines].limits_current)] for e in ends
         ]
+        given = node.given if node.traits.real else {}
+        nameplate = {key: float(given[key]) for key in node.traits.keys if isinstance(given.get(key), float)}
         further = {
             "real": node.traits.real,
             "rating": float(grid.total_rating if node.traits.ties else (node.is_unit and node.rating) or 0.0),
-            "capacity": float(node.capacity or 0.0),
-            "efficiency": node.efficiency,
-            "ramp": float(node.ramp or 0.0),
+            "nameplate": nameplate,
+            **{key: nameplate.get(key) for key in ("capacity", "efficiency", "ramp", "short_circuit")},
             "at": node.at,
             "on_site": grid.is_site,
             "site_has_utility": grid.utility is not None,
@@ -121,7 +122,6 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
             "bonds": bonds.get(node.id),
             "held_band": held[bus] != list(band) and held[bus],
             "band_if_tripped": node.is_unit and bare[bus] != list(VOLTAGE_RANGE) and bare[bus],
-            "short_circuit": float(node.short_circuit or 0.0),
         }
         nodes.append(data | {key: value for key, value in further.items() if value})
     return nodes

@@ -7,18 +7,17 @@ from typing import Any
 from ...agents.law import Law
 from ...agents.node import CONFIG_FORMAT
 from ...agents.registry import find_law
+from ...core.checks import CHECKS
 from ...core.errors import Problem, listing
 from ...core.formats.scenario import Scenario
-from ...plant_sim.andes.andes_plant import AndesPlant
 from ...plant_sim.physics.network import Network
-from ...plant_sim.physics.phasor_plant import PhasorPlant
+from ...plant_sim.plant import plant_class
 from ...plant_sim.simulation import Setup, Simulation
-from ...record.trace import SITE_COLUMNS
 from ...verdict.events_shown import unshown
 from .devices import nominal_values
 from .initial_state import begin
 from .law_parameters import trigger_of, tuned_parameters
-from .law_trial import check_class, fields_of, try_law
+from .law_trial import check_class, dimensions_of, try_law
 from .local_nodes import local_nodes, stiffenings, totals_of
 
 DOUBTFUL_DELAY = 20.0  # seconds; it was more likely meant in ms
@@ -35,20 +34,15 @@ class Prepared:
 
 
 def prepare(scenario: Scenario) -> Prepared:
-    grid, law = scenario.grid, find_law(scenario.controller.law)
+    grid, law = scenario.grid, find_law(scenario.controller.law, scenario.grid.is_site)
     network = Network(grid)
     try:
-        check_class(law)
-        if grid.is_site and (taken := set(law.states).intersection(SITE_COLUMNS)):
-            raise Problem(
-                f"a site's trace already has a column '{min(taken)}'. Rename that state.", "controller", "law"
-            )
+        check_class(law, grid)
         rest, starts, notices, typical = begin(scenario, law, network)
         stiffening = stiffenings(grid, typical)
         totals = totals_of(scenario, network, typical, stiffening)
         parameters = tuned_parameters(scenario, law, totals)
-        plant = partial(AndesPlant, scenario.plant) if scenario.plant else PhasorPlant
-        setup = Setup(partial(plant, grid, rest, scenario.tick, scenario.plant_step), rest, law.states, law.reads_flows)
+        setup = Setup(partial(plant_class(scenario.plant).of, scenario, rest), rest, law.states, law.reads_flows)
         readings = Simulation(scenario, setup).readings()
     except Problem as problem:
         raise scenario.explain(problem) from None
@@ -67,10 +61,10 @@ def prepare(scenario: Scenario) -> Prepared:
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
     ]
     try:
-        try_law(scenario.controller, law, configs)
-        setup = setup._replace(fields=fields_of(configs))
+        try_law(scenario, law, configs)
+        setup = setup._replace(fields=dimensions_of(law, configs[0], grid.is_site))
         for position, event in enumerate(scenario.events):
-            setup.check(event, "events", position)
+            setup.check(event, grid.base, "events", position)
     except Problem as problem:
         raise scenario.explain(problem) from None
     # A site's price is 0 whenever its solar is curtailed.
@@ -81,7 +75,7 @@ def prepare(scenario: Scenario) -> Prepared:
 def _doubts(scenario: Scenario) -> list[str]:
     """What is valid, but may leave the run testing something other than was meant."""
     doubts = list(scenario.warnings)
-    if scenario.expect.events and (late := unshown(scenario, scenario.events, scenario.duration)):
+    if scenario.expect.limit(CHECKS["events"]) and (late := unshown(scenario, scenario.events, scenario.duration)):
         doubts.append(f"The run ends at {scenario.duration:g} s, too soon to show: {listing(late)}.")
     if (delay := scenario.network.delay or 0) >= DOUBTFUL_DELAY:
         doubts.append(f"Every message is {delay:g} s late. A time with no unit is in seconds.")

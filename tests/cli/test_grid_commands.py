@@ -3,6 +3,7 @@
 import copy
 import json
 import re
+import runpy
 
 import jsonschema
 import pytest
@@ -10,7 +11,7 @@ import yaml
 
 from gridflock import load_scenario
 from gridflock.core.formats.grid import Grid
-from gridflock.core.formats.json_schemas import MODELS, schema_text
+from gridflock.core.formats.json_schemas import MODELS
 from gridflock.core.formats.writing import grid_text
 from gridflock.importers.importer import import_case
 from gridflock.importers.stable_dynamics import stabilised
@@ -117,11 +118,13 @@ def test_a_synthetic_feeders_own_equations_are_stable(nodes, seed):
     assert (stabilised(grid, notes), notes) == (grid, [])
 
 
-@pytest.mark.parametrize("kind", MODELS)
-def test_the_published_schemas_are_current(kind):
-    published = (ROOT / "schemas" / f"{kind}.json").read_text()
-    assert published == schema_text(kind), f"run: gridflock schema {kind} > schemas/{kind}.json"
-    jsonschema.Draft202012Validator.check_schema(json.loads(published))
+def test_the_published_schemas_and_the_manuals_tables_are_current():
+    wanted = dict(runpy.run_path(ROOT / "docs" / "make_tables.py")["wanted"]())
+    stale = [path.name for path, text in wanted.items() if path.read_text("utf-8") != text]
+    assert not stale, "run: python docs/make_tables.py"
+    assert cli("schema", "grid").stdout == wanted[ROOT / "schemas" / "grid.json"]
+    for kind in MODELS:
+        jsonschema.Draft202012Validator.check_schema(json.loads(wanted[ROOT / "schemas" / f"{kind}.json"]))
 
 
 @pytest.mark.parametrize("kind", MODELS)

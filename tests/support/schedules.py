@@ -11,6 +11,7 @@ from signal import SIGINT
 import numpy as np
 
 from gridflock import load_scenario, read_run
+from gridflock.core.shared_array import Tape
 from gridflock.core.timing import Timing
 from gridflock.core.units import ticks
 from gridflock.record.results import SUMMARY, Run
@@ -19,7 +20,6 @@ from gridflock.testbed.recorder import Recorder
 from gridflock.testbed.run import Options, execute
 from gridflock.testbed.setup.run_setup import prepare
 from gridflock.testbed.signals import Stop
-from gridflock.verdict.measures import Ticks
 
 FAULTS_END, DURATION = 60, 360
 # A run ends once it has kept its bounds for `HELD` seconds. A site's price may yet swing out again for two minutes, so
@@ -117,7 +117,7 @@ class UntilRecovered(Recorder):
         scenario, self._engine, self._stop = prepared.scenario, engine, Stop()
         self._held, self._early = ticks(HELD, scenario.tick), ticks(EARLY, scenario.tick)
         self._faults_end = engine.simulation.schedule.last_change(scenario.ticks)
-        self._monitor.tape = Ticks.tape(self._held, len(scenario.grid.nodes))
+        self._monitor.tape = self._monitor._course.tape = Tape(self._held, self._monitor.tape._width)
 
     def catch_up(self, tick):
         is_due, monitor = self._monitor.tape.is_full, self._monitor

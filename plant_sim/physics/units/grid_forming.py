@@ -6,26 +6,24 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from ....core.formats.grid import Grid
-from ....core.kinds import VOLTAGE_DROOP
+from ....core.kinds.kind import VOLTAGE_DROOP
 from ....core.units import clip
 from .unit import Unit
 
-DAMPING_RATIO = 0.25  # of its swing against a stiff busbar
 
-
-class Generator(Unit):
+class GridForming(Unit):
     states: ClassVar[tuple[str, ...]] = ("angle", "frequency", "governor", "excitation")
     angles = (0,)
-    reactance = 0.2
-    inertia_constant = 1.5  # H, in seconds
-    governor_lag = 0.5
-    voltage_lag = 0.5
+    reactance: float
+    inertia_constant: float
+    governor_lag: float
+    voltage_lag: float
+    damping_ratio: float
 
     def __init__(self, grid: Grid, position: int) -> None:
         super().__init__(grid, position)
-        self.inertia_constant = self.node.inertia_constant or self.inertia_constant
         swing = math.sqrt(self.speed / (2 * self.inertia_constant * self.reactance))
-        self._damper = 2 * DAMPING_RATIO * swing
+        self._damper = 2 * self.damping_ratio * swing
         self.ramped = self._idle_angle = 0.0
         self.memory = ("ramped",) if self.node.ramp else ()
 
@@ -59,10 +57,3 @@ class Generator(Unit):
             reach = self.node.ramp * step / self.size
             self.ramped += clip(self.p_set / self.size - self.ramped, -reach, reach)
         return False
-
-
-class Inverter(Generator):
-    reactance = 0.1
-    inertia_constant = 1.0
-    governor_lag = 0.02
-    voltage_lag = 0.1

@@ -1,5 +1,6 @@
 """A site's real units together. Their states follow the busbars' in one vector, so one implicit step solves all."""
 
+from importlib import import_module
 from itertools import accumulate
 from typing import Any
 
@@ -9,28 +10,21 @@ from scipy import sparse
 from ....core.formats.grid import Grid
 from ...plant import Conditions
 from ..network import Floats, Network
-from .grid_forming import Generator, Inverter
-from .sheddable_load import SheddableLoad
-from .solar import Solar
-from .storage import Storage
 from .unit import Unit
 from .utility import Utility
 
-MODELS: dict[str, type[Unit]] = {
-    "utility": Utility,
-    "generator": Generator,
-    "inverter": Inverter,
-    "storage": Storage,
-    "solar": Solar,
-    "sheddable load": SheddableLoad,
-}
 NUDGE = 1e-7
+
+
+def _unit(grid: Grid, position: int) -> Unit:
+    module, name = grid.nodes[position].traits.equations.split(".")
+    equations: type[Unit] = getattr(import_module(f".{module}", __package__), name)
+    return equations(grid, position)
 
 
 class RealUnits:
     def __init__(self, grid: Grid, network: Network, conditions: Conditions) -> None:
-        real = [k for k, node in enumerate(grid.nodes) if node.traits.real]
-        self.units = [MODELS[grid.nodes[k].traits.equations](grid, k) for k in real]
+        self.units = [_unit(grid, k) for k, node in enumerate(grid.nodes) if node.traits.real]
         firsts = list(accumulate((len(unit.states) for unit in self.units), initial=2 * network.size))
         self.size = firsts[-1]  # of the whole vector
         # Each unit with its busbar's place in the vector, and its own.
@@ -39,6 +33,12 @@ class RealUnits:
             for unit, first in zip(self.units, firsts, strict=False)
         ]
         self.moving = np.array([k not in unit.algebraic for unit in self.units for k in range(len(unit.states))], bool)
+        # For each of `grid.recorded`, the nodes that have it, and its place in the vector.
+        starts = [(unit, own.start) for unit, _, own in self.placed]
+        self.recorded = [
+            [(unit.position, first + unit.states.index(name)) for unit, first in starts if name in unit.states]
+            for name in grid.recorded
+        ]
         self.utility = next((unit for unit in self.units if isinstance(unit, Utility)), None)
         self.impose(conditions)
 

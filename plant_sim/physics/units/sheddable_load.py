@@ -7,22 +7,21 @@ from ....core.units import clip
 from ...plant import Conditions
 from .unit import Unit
 
-# Shares of nominal frequency. The range from first to last is divided into a stage for each price, cheapest first.
-FIRST_STAGE, LAST_STAGE, RECOVERED = 0.016, 0.02, 0.01
-RETURN_SECONDS = 20.0  # for the relay to give all of it back
-LAG = 0.05
-
 
 class SheddableLoad(Unit):
     states = ("shed power",)
     memory = ("forced",)
+    first_stage: float
+    last_stage: float
+    recovered: float
+    return_time: float
+    lag: float
 
     def __init__(self, grid: Grid, position: int) -> None:
         super().__init__(grid, position)
-        assert self.node.shed
         prices = sorted({node.shed.price for node in grid.nodes if node.shed})
-        self._width = (LAST_STAGE - FIRST_STAGE) / len(prices)
-        self._stage = FIRST_STAGE + self._width * prices.index(self.node.shed.price)
+        self._width = (self.last_stage - self.first_stage) / len(prices)
+        self._stage = self.first_stage + self._width * prices.index(self.node.shed.price)
         self.forced = 0.0  # by the relay, as a share of what can be shed
         self._tangent = 0.0  # q over p of its demand
 
@@ -39,10 +38,10 @@ class SheddableLoad(Unit):
 
     def equations(self, x: Sequence[float], theta: float, voltage: float) -> tuple[float, ...]:
         p = clip(x[0] * self.size, 0.0, self.high)
-        return p, p * self._tangent, (clip(self.p_set, *self.limits(x)) / self.size - x[0]) / LAG
+        return p, p * self._tangent, (clip(self.p_set, *self.limits(x)) / self.size - x[0]) / self.lag
 
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         dip = -omega / self.speed
-        kept = self.forced - (step / RETURN_SECONDS if dip < RECOVERED else 0.0)
+        kept = self.forced - (step / self.return_time if dip < self.recovered else 0.0)
         self.forced = clip(max(kept, (dip - self._stage) / self._width), 0.0, 1.0)
         return False

@@ -1,4 +1,4 @@
-"""What every real unit has. A new kind fills this in, and is listed in `real.MODELS`."""
+"""What every real unit has. A new kind fills this in, and names the class in its declaration in `core.kinds`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from ....core.formats.grid import Grid
-from ....core.kinds import FREQUENCY_DROOP
 from ....core.messages import Message
 from ....core.units import clip
 from ...plant import Conditions
@@ -15,18 +14,23 @@ REACTIVE_RESERVE = 0.44  # of its rating, which active power gives way to: the c
 
 
 class Unit(ABC):
-    """Its states are on its own rating, `size`. Whatever it takes and gives is on the grid's base."""
+    """Its states are on its own rating, `size`. Whatever it takes and gives is on the grid's base.
+
+    Each key and constant that its kind declares is an attribute.
+    """
 
     states: ClassVar[tuple[str, ...]]
     angles: ClassVar[tuple[int, ...]] = ()  # the states that turn with the network
     algebraic: ClassVar[tuple[int, ...]] = ()  # those whose "rate" must be zero at every instant
     memory: tuple[str, ...] = ()  # the attributes, on its own rating, that `protect` carries from step to step
+    droop: float
 
     def __init__(self, grid: Grid, position: int) -> None:
         self.grid, self.position, self.node = grid, position, grid.nodes[position]
         self.size = float(self.node.rating or grid.total_rating)
         self.speed = math.tau * grid.frequency  # ω_0
-        self.droop = self.node.droop or FREQUENCY_DROOP
+        for key, value in self.node.given.items():
+            setattr(self, key, value)
         self.p_set = self.u_set = 0.0  # its agent's setpoints
         self.low = self.high = 0.0  # of active power
         self._q_low, self._q_high = (limit / self.size for limit in self.node.reactive_limits)
@@ -50,7 +54,7 @@ class Unit(ABC):
         return self.low, self.high
 
     def sense(self, x: Sequence[float], reading: Message) -> None:
-        """Add what its own sensors read."""
+        """Add the readings that its kind declares, but for what it delivers."""
         if self.node.rating:
             scheduled = clip(self.p_set, *self.limits(x)) / self.size
             low, high = self.reactive_range(1 - scheduled * scheduled)

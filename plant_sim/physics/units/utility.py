@@ -9,21 +9,22 @@ from ....core.messages import Message
 from ...plant import Conditions, Supply, Tie
 from .unit import Unit
 
-X_OVER_R = 10.0
-# The breaker moves once its gaps, or for a planned outage its flows, have stayed within these for `DWELL_SECONDS`.
-ANGLE_GAP, OMEGA_GAP, VOLTAGE_GAP = math.radians(3), math.tau * 0.05, 0.03
-IDLE_P, IDLE_Q = 0.005, 0.02  # of the site's rating
-DWELL_SECONDS = 1.0
-
 
 class Utility(Unit):
     states = ("angle", "import", "reactive import")
     angles = (0,)
     algebraic = (1, 2)
+    x_over_r: float
+    angle_gap: float
+    omega_gap: float
+    voltage_gap: float
+    idle_p: float
+    idle_q: float
+    dwell: float
 
     def __init__(self, grid: Grid, position: int) -> None:
         super().__init__(grid, position)
-        self.impedance = cmath.rect(1 / (self.node.short_circuit or math.inf), math.atan(X_OVER_R))
+        self.impedance = cmath.rect(1 / (self.node.short_circuit or math.inf), math.atan(self.x_over_r))
         self.supply = Supply(1.0, 0.0, 0.0)
         self.tie = Tie(closed=True)
         self._dwelt = 0.0
@@ -57,16 +58,16 @@ class Utility(Unit):
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         supply, tie = self.supply, self.tie
         if tie.closed:
-            ready = supply.leave and abs(x[1]) < IDLE_P and abs(x[2]) < IDLE_Q
+            ready = supply.leave and abs(x[1]) < self.idle_p and abs(x[2]) < self.idle_q
         elif supply.live:
             angle = math.remainder(x[0] + supply.angle - theta, math.tau)
             self.tie = tie = Tie(False, angle, supply.omega - omega, supply.voltage - voltage)
-            in_step = abs(angle) < ANGLE_GAP and abs(tie.omega_gap) < OMEGA_GAP and abs(tie.voltage_gap) < VOLTAGE_GAP
-            ready = in_step and not supply.leave
+            in_step = abs(angle) < self.angle_gap and abs(tie.omega_gap) < self.omega_gap
+            ready = in_step and abs(tie.voltage_gap) < self.voltage_gap and not supply.leave
         else:
             return False
         self._dwelt = self._dwelt + step if ready else 0.0
-        if self._dwelt <= DWELL_SECONDS + step / 2:
+        if self._dwelt <= self.dwell + step / 2:
             return False
         self.tie, self._dwelt = Tie(closed=False) if tie.closed else tie._replace(closed=True), 0.0
         return True

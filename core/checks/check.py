@@ -1,0 +1,108 @@
+"""What a check declares, and what it is given to measure."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..declared import Parameter
+from ..formats.grid import Grid
+
+Floats = NDArray[np.float64]
+UNITS = {"frequency": "rad/s", "voltage": "p.u.", "time": "s"}  # of the summary; a share has none
+
+
+class Setting(NamedTuple):
+    """What is known before the run."""
+
+    grid: Grid
+    equal_prices: bool  # the law's claims
+    optimal: bool
+    price: float  # a typical one
+
+
+class Course(NamedTuple):
+    """A stretch of the run in which no breaker moves, and the agents in contact stay the same. A row is an instant."""
+
+    theta: Floats
+    omega: Floats
+    reference: Floats  # the utility's ω at the nodes that are tied to it, and elsewhere 0
+    voltage: Floats
+    prices: Floats
+    p: Floats  # delivered
+    q: Floats
+    line_loading: Floats  # of the lines that have a rating
+    tripped: set[int]
+    groups: list[list[int]]  # of live agents that can reach each other
+
+
+class Measure(NamedTuple):
+    places: Sequence[int]  # the node, or the line, of each column. With none, the check does not apply
+    table: Callable[[Course], Floats]
+    scale: float = 1.0  # from the limit as `expect` has it, to the table's unit
+
+
+class Finding(NamedTuple):
+    value: float | None
+    place: Mapping[str, Any] = {}  # further keys for the summary
+    held: bool | None = None  # where there is no limit to compare with
+    known: bool | None = None  # whether the run went far enough to tell. Left out: if it finished
+
+
+class Facts(NamedTuple):
+    """What is known after the run."""
+
+    setting: Setting
+    finished: bool
+    has_events: bool
+    figures: Mapping[str, Any]  # of the summary
+    unshown: list[str]  # events that came too late
+    overload: Finding  # the longest stretch beyond a limit of the grid
+    reconnection: Finding | None
+    optimality: Mapping[str, Finding]  # by the check's name
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str  # in the summary
+    title: str
+    limit: Parameter  # a default of None is off
+    failure: str  # a sentence, with any of {value}, {limit}, {place}, {t} and {detail}
+    _: KW_ONLY
+    key: str = ""  # in `expect`, if that is not its name
+    unit: str | None = None  # if that is not its limit's
+    sign: int = 1  # −1 if its limit is a floor
+
+    @property
+    def path(self) -> list[str]:
+        return (self.key or self.name).split(".")
+
+    @property
+    def limit_unit(self) -> str:
+        return UNITS.get(self.limit.dimension, "")
+
+    @property
+    def value_unit(self) -> str:
+        return self.limit_unit if self.unit is None else self.unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bound(Check):
+    """It holds at every instant of its period."""
+
+    measure: Callable[[Setting], Measure]
+    period: Literal["last", "run"] = "last"  # one for the run's last seconds can be given for a window too
+    of_lines: bool = False
+    is_limit: bool = False  # of the grid's own, as opposed to an aim of control
+    warning: tuple[str, float, str] | None = None  # if it was ever above this level: a title, the level, a format
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Check):
+    """It is one figure for the whole run."""
+
+    measure: Callable[[Facts], Finding | None]  # None if this run gave it nothing to judge
+    applies: Callable[[Facts], bool] = lambda _: True
+    grows: bool = False  # it only gets worse, so it can fail before the run's end
