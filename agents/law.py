@@ -32,6 +32,7 @@ class Law(ABC):
     reads_flows: ClassVar[bool] = True  # False spares the plant from sending line flows
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
     optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
+    unit_lists: ClassVar[tuple[str, ...]] = ()  # the bare `defaults` whose dimension is `units`
 
     # The outputs.
     p_gen: float  # p_g
@@ -90,7 +91,10 @@ class Law(ABC):
 
 
 def parameters_of(law: type[Law]) -> dict[str, Parameter]:
-    return {name: own if isinstance(own, Parameter) else Parameter(own) for name, own in law.defaults.items()}
+    return {
+        name: own if isinstance(own, Parameter) else Parameter(own, "units" if name in law.unit_lists else "number")
+        for name, own in law.defaults.items()
+    }
 
 
 def fields_of(law: type[Law], parameters: Mapping[str, Any], on_site: bool) -> dict[str, Signal] | None:

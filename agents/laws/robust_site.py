@@ -11,7 +11,8 @@ from ...core.units import clip
 from ..law import Inbox, Totals
 from ..node import Start
 from .control_blocks import mean_of
-from .guard import SUM
+from .guard import ACK, SUM
+from .priced import PRICE_AND_FLOW
 from .reactive_sharing import SHARE, ReactiveSharing
 from .robust import Robust
 from .tie_line import REFERENCE, TieLine
@@ -27,10 +28,11 @@ ALONE_HASTE = 3.0  # times κ, at a unit that hears no one: its price then has n
 
 class SiteRobust(Robust):
     message_fields = {
-        **Robust.message_fields,
+        **PRICE_AND_FLOW,
         **REFERENCE,
         "tied": Signal("flag", "1 if the breaker was closed at `ref_tick`", only=("site",)),
         **SHARE,
+        **ACK,
         **SUM,
     }
 

@@ -59,6 +59,9 @@ def assert_holds(new, old, tolerance, place=""):
         assert old.keys() <= new.keys(), place
         for key, value in old.items():
             assert_holds(new[key], value, tolerance, f"{place}.{key}")
+    elif place == ".loosened":  # in no particular order
+        assert_holds(*({entry["name"]: entry for entry in own} for own in (new, old)), tolerance, "loosened")
+        assert len(new) == len(old)
     elif isinstance(old, list):
         assert len(new) == len(old), place
         for position, pair in enumerate(zip(new, old, strict=True)):
