@@ -7,7 +7,7 @@ FILES := $(sort $(shell find $(dir $(wildcard */__init__.py)) -type f ! -name '*
 LINKED := $(VENV)/.linked-$(firstword $(shell echo $(FILES) | cksum))
 LINK := --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: demo test test-slow test-compose test-versions test-wine bench bench-links campaign lint install dev clean
+.PHONY: demo test test-slow fuzz test-compose test-versions test-wine bench bench-links campaign lint install dev clean
 
 demo: install
 	$(BIN)/gridflock run demo
@@ -17,6 +17,9 @@ test: dev
 
 test-slow: dev
 	$(BIN)/pytest -n 2 -m slow
+
+fuzz: dev
+	$(BIN)/python tests/compiler/fuzz.py 100000
 
 test-compose: dev
 	@$(BIN)/python tests/deploy/compose/engine.py $(BIN)/pytest tests/deploy/compose/check_compose.py
