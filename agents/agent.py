@@ -14,6 +14,7 @@ from ..core.compiling import interpreted
 from ..core.costs import tariff
 from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, wire_size
 from ..core.plugins import describe
+from ..core.sums import add_up
 from .law import Law, fields_of, parameters_of
 from .links import Incoming
 from .node import LineEnd, LocalNode, Start
@@ -181,7 +182,7 @@ class Agent:
         size = 0  # under a built-in law, the same on every link
         for name, sender in self._outgoing.items():
             message = self._plain_message(name) if plug_in else law.send(name)
-            total = sum(message.values(), total)
+            total = add_up(message.values(), total)
             if sender.direct:
                 message["v"] = VERSION
                 message["tick"] = tick

@@ -5,12 +5,14 @@ from typing import Any
 from .memory import SPARE
 from .primitives import header, peek, size, unsigned
 
+COMPILED_ONLY = True
 # fmt: off
-_IV = (
+_UNSIGNED_IV = (
     0x6A09E667F3BCC908, 0xBB67AE8584CAA73B, 0x3C6EF372FE94F82B, 0xA54FF53A5F1D36F1,
     0x510E527FADE682D1, 0x9B05688C2B3E6C1F, 0x1F83D9ABFB41BD6B, 0x5BE0CD19137E2179,
 )
 # fmt: on
+_IV = tuple(word - (word >> 63 << 64) for word in _UNSIGNED_IV)
 _ORDERS = """0123456789abcdef ea489fd61c02b753 b8c052fdae367194 7931dcbe265a40f8 905724afe1bc683d
 2c6a0b834d75fe19 c51fed4a0763928b db7ec13950f4862a 6fe9b308c2d714a5 a2847615fb9e3cd0"""
 _ROUNDS = tuple(tuple(int(digit, 16) for digit in order) for order in (_ORDERS.split() * 2)[:12])

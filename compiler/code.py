@@ -2,13 +2,18 @@
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
+from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from .lattice import BOOL, COMPLEX, FLOAT, INT, NEVER, NONE, TEXT, Lazy, Maybe, Static, Tuple, Type
-from .world import World
+import numpy as np
+
+from .lattice import BOOL, COMPLEX, FLOAT, INT, NEVER, NONE, TEXT, Either, Lazy, Parts, Static, Tuple, Type
+from .world import World, is_tuple
 
 UNKNOWN: Any = object()
+_CODE = (type, ModuleType, FunctionType, BuiltinFunctionType, np.ufunc, type(np.bincount))
 Condition = str | bool  # a register of one bit, unless it is known now
 
 
@@ -23,10 +28,11 @@ class Value(NamedTuple):
 
     @property
     def parts(self) -> list["Value"]:
-        assert isinstance(self.type, Tuple | Lazy)
-        regs = iter(self.regs)
-        known = self.const if isinstance(self.const, tuple) else [UNKNOWN] * len(self.type.items)
-        pairs = zip(self.type.items, known, strict=True)
+        """Of an `Either`, its options."""
+        assert isinstance(self.type, Parts | Either)
+        items = self.type.items if isinstance(self.type, Parts) else self.type.options
+        regs = iter(self.regs[isinstance(self.type, Either) :])
+        pairs = zip(items, self.const if isinstance(self.const, tuple) else [UNKNOWN] * len(items), strict=True)
         return [Value(item, tuple(next(regs) for _ in item.slots), const) for item, const in pairs]
 
 
@@ -34,7 +40,7 @@ NOTHING = Value(NONE, (), None)
 
 
 class Unreachable(Exception):
-    """Control does not get past here. If that is not by a jump, the code gives the tick back to the interpreter."""
+    """Control does not get past here. With a reason, the code gives the tick back to the interpreter."""
 
 
 class Block:
@@ -48,9 +54,7 @@ def llvm(slot: str) -> str:
 
 
 def integer(value: int | str) -> Value:
-    if isinstance(value, str):
-        return Value(INT, (value,))
-    return Value(INT, (str((value + 2**63) % 2**64 - 2**63),), value)
+    return Value(INT, (value,)) if isinstance(value, str) else Value(INT, (str(value),), value)
 
 
 def real(value: float | str) -> Value:
@@ -59,12 +63,13 @@ def real(value: float | str) -> Value:
     return Value(FLOAT, (f"0x{struct.pack('>d', value).hex()}",), value)
 
 
-def together(values: Sequence[Value], kind: Any = tuple) -> Value:
-    return Value(Tuple(tuple(v.type for v in values), kind), tuple(reg for v in values for reg in v.regs))
+def together(values: Sequence[Value], kind: Any = tuple, form: type[Parts] = Tuple) -> Value:
+    regs = tuple(reg for value in values for reg in value.regs)
+    return Value(form(tuple(value.type for value in values), kind), regs, tuple(value.const for value in values))
 
 
-def lazy(what: Any, *values: Value) -> Value:
-    return Value(Lazy(what, tuple(v.type for v in values)), together(values).regs)
+def lazy(kind: Any, *values: Value) -> Value:
+    return together(values, kind, Lazy)
 
 
 def zero(kind: Type) -> Value:
@@ -81,7 +86,20 @@ class Code:
         self._count = 0
         # With what it calls: how many places make a block, and whether an older block may come to lead to one of them.
         self.makes, self.keeps = 0, False
+        self.wraps = False  # integers do, in the library
+        self.sure: set[str] = set()  # the variables that have a value here, whichever way control came
+        self.place, self.gaps = "", set[str]()
         self.here = self.block()
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """One way that control may take. If the code gives up on it, that is noted."""
+        place, sure = self.place, self.sure.copy()
+        try:
+            yield
+        except Unreachable as gap:
+            self.gaps.update(f"{self.place}: {reason}" for reason in gap.args)
+        self.place, self.sure = place, sure
 
     def block(self) -> Block:
         self.blocks.append(Block(f"b{len(self.blocks)}"))
@@ -118,19 +136,21 @@ class Code:
     def constant(self, thing: Any) -> Value:
         if thing is None:
             return NOTHING
-        if isinstance(thing, int):
-            return Value(BOOL, (str(int(thing)),), thing) if isinstance(thing, bool) else integer(thing)
-        if isinstance(thing, float):
+        if type(thing) is bool or (type(thing) is int and -(1 << 63) <= thing < 1 << 63):
+            return Value(BOOL if type(thing) is bool else INT, (str(int(thing)),), thing)
+        if type(thing) is float:
             return real(thing)
-        if isinstance(thing, complex):
+        if type(thing) is complex:
             return Value(COMPLEX, (real(thing.real).reg, real(thing.imag).reg), thing)
-        if isinstance(thing, str):
+        if type(thing) is str:
             return Value(TEXT, (str(self.world.text(thing)),), thing)
-        if isinstance(thing, tuple):
-            return together([self.constant(item) for item in thing], type(thing))._replace(const=thing)
-        if callable(thing) or isinstance(thing, type(struct)):
+        if is_tuple(type(thing)):
+            return together([self.constant(item) for item in thing], type(thing))
+        if isinstance(thing, _CODE):
             return Value(Static(thing))
-        raise Unreachable(f"a global {type(thing).__name__}")
+        raise Unreachable(
+            "an integer of more than 64 bits" if type(thing) is int else f"a global {type(thing).__name__}"
+        )
 
     def convert(self, value: Value, kind: Type) -> Value:
         return value if value.type == kind else self._convert(self, value, kind)
@@ -146,22 +166,36 @@ class Code:
     def negate(self, condition: Condition) -> Condition:
         return not condition if isinstance(condition, bool) else self.op(f"xor i1 {condition}, true")
 
-    def require(self, condition: Condition) -> None:
-        """Give up unless it holds: Python would raise here."""
+    def require(self, condition: Condition, reason: str = "it would raise") -> None:
+        """Give up unless it holds."""
         if condition is False:
-            raise Unreachable("it would raise")
+            raise Unreachable(reason)
         if condition is not True:
             onward = self.block()
             self.close(f"br i1 {condition}, label %{onward.label}, label %fail, !prof !0")
             self.here = onward
 
-    def present(self, value: Value) -> Value:
-        """The value, which must not be None."""
-        if not isinstance(value.type, Maybe):
-            self.require(value.type is not NONE)
-            return value
-        self.require(self.compare("ne", value.reg, "0"))
-        return Value(value.type.inner, value.regs[1:])
+    def cases(self, action: Callable[..., Value | None], *values: Value) -> Value:
+        """Do that for whichever option each value has."""
+        for k, value in enumerate(values):
+            if isinstance(value.type, Either):
+                arms = [partial(self.cases, action, *values[:k], part, *values[k + 1 :]) for part in value.parts]
+                tests = [partial(self.compare, "eq", value.reg, str(tag)) for tag in range(len(arms) - 1)]
+                return self.choose(list(zip(tests, arms, strict=False)), arms[-1])
+        return action(*values) or NOTHING
+
+    def holds(self, test: Callable[..., Condition], *values: Value) -> Condition:
+        """The same for a condition."""
+        found: list[Condition] = []
+
+        def each(*options: Value) -> Value:
+            found.append(test(*options))
+            return self.boolean(found[-1])
+
+        if not any(isinstance(value.type, Either) for value in values):
+            return test(*values)
+        result = self.cases(each, *values)
+        return found[0] if {*found} in ({True}, {False}) else self.compare("ne", result.reg, "0")
 
     def branch(
         self,
@@ -172,12 +206,15 @@ class Code:
         arms = then, otherwise or (lambda: NOTHING)
         if isinstance(condition, bool):
             return arms[not condition]() or NOTHING
-        blocks, ends = (self.block(), self.block()), []
+        fork, blocks, ends = self.here, (self.block(), self.block()), []
         self.close(f"br i1 {condition}, label %{blocks[0].label}, label %{blocks[1].label}")
         for self.here, arm in zip(blocks, arms, strict=True):
-            with suppress(Unreachable):
+            with self.attempt():
                 value = arm() or NOTHING
                 ends.append((self.here, value))
+        for block, weights in zip(blocks, ("!6", "!0"), strict=True):
+            if len(ends) == 1 and not block.closed and block is not ends[0][0]:  # it gives up at once
+                fork.lines[-1] += f", !prof {weights}"
         return self.merge(ends)
 
     def choose(
@@ -199,7 +236,7 @@ class Code:
             kind = self.world.join(kind, value.type)
         onward, sources = self.block(), []
         for self.here, value in ends:
-            with suppress(Unreachable):
+            with self.attempt():
                 sources.append((self.convert(value, kind).regs, self.here.label))
                 self.jump(onward)
         self.enter(onward)
@@ -210,7 +247,7 @@ class Code:
     def turn(self, again: Block, after: Block) -> Iterator[None]:
         """The body of a loop."""
         self.loops.append((again, after))
-        with suppress(Unreachable):
+        with self.attempt():
             yield
             self.jump(again)
         self.loops.pop()

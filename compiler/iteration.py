@@ -1,21 +1,21 @@
 """Going through what can be iterated. A record or a fixed tuple is unrolled, so each item keeps its type."""
 
-from ast import FloorDiv
 from collections.abc import Callable
 from functools import partial
 
 from . import memory
-from .arithmetic import binary
 from .code import Code, Unreachable, Value, integer, together
-from .lattice import Container, Lazy, Tuple, kind_of
+from .lattice import FLOAT64, Either, Lazy, Tuple, kind_of
 
 VIEWS = ("keys", "values", "items")
-Length = Callable[[], str]
+ITERATORS = (zip, enumerate, reversed)  # they can be gone through only once
+SEQUENCES = ("list", "tuple", "deque", "array")
+Length = Callable[[], str]  # it is asked before each item, and after the last
 
 
 def _view(value: Value) -> tuple[Value, str]:
-    if isinstance(value.type, Lazy) and value.type.what in VIEWS:
-        return value.parts[0], value.type.what
+    if isinstance(value.type, Lazy) and value.type.kind in VIEWS:
+        return value.parts[0], value.type.kind
     return value, "keys"
 
 
@@ -24,63 +24,73 @@ def _seen_as(view: str, pair: Value) -> Value:
 
 
 def as_list(code: Code, value: Value) -> Value:
-    return code.convert(value, code.world.row(*value.type.items)) if isinstance(value.type, Tuple) else value
+    if not isinstance(value.type, Tuple):
+        return value
+    return memory.new_list(code, code.world.row(*value.type.items), value.parts)
+
+
+def _unchanged(code: Code, read: Length) -> Length:
+    first = read()
+
+    def again() -> str:
+        code.require(code.compare("eq", first, read()))
+        return first
+
+    return again
 
 
 def indexed(code: Code, value: Value) -> tuple[Length, Callable[[str], Value]]:
     """Its length, and its item at a position."""
-    source, view = _view(as_list(code, code.present(value)))
-    if kind_of(source.type) == "table":
-        return partial(memory.length, code, source), lambda k: _seen_as(view, memory.peek(code, source, k))
-    if isinstance(source.type, Container) and kind_of(source.type) not in ("record", "bytes"):
-        return partial(memory.length, code, source), partial(memory.peek, code, source)
-    if not isinstance(source.type, Lazy):
+    source, view = _view(as_list(code, value))
+    kind, length, at = kind_of(source.type), partial(memory.length, code, source), partial(memory.peek, code, source)
+    if kind in ("list", "tuple", "set"):
+        return length, at
+    if kind == "array":
+        return length, lambda k: Value(FLOAT64, at(k).regs)
+    if kind in ("table", "deque"):  # Python raises if one of these changes meanwhile
+        size = _unchanged(code, length)
+        removals = _unchanged(code, lambda: code.op(f"lshr i64 {memory.word(code, source.reg, memory.SPARE)}, 32"))
+        return lambda: removals() and size(), at if kind == "deque" else lambda k: _seen_as(view, at(k))
+    if isinstance(source.type, Lazy) and source.type.kind is range:
+        start, step, count = source.regs
+        return lambda: count, lambda k: integer(code.op(f"add nsw i64 {start}, {code.op(f'mul nsw i64 {k}, {step}')}"))
+    if not isinstance(source.type, Lazy) or source.type.kind not in ITERATORS:
         raise Unreachable(f"going through {source.type}")
-    if source.type.what is range:
-        return _range(code, *source.parts)
     inner = [indexed(code, part) for part in source.parts]
-    (length, at), size = inner[0], inner[0][0]()
-    if source.type.what is enumerate:
-        return length, lambda k: together([integer(k), at(k)])
-    if source.type.what is reversed:
-        return lambda: size, lambda k: at(code.op(f"sub i64 {code.op(f'sub i64 {size}, 1')}, {k}"))
-    if source.type.what is not zip:
-        raise Unreachable(f"going through {source.type}")
-    for other, _ in inner[1:]:
-        code.require(code.compare("eq", size, other()))
-    return lambda: size, lambda k: together([each(k) for _, each in inner])
+    first, item = inner[0]
+    if source.type.kind is enumerate:
+        return first, lambda k: together([integer(k), item(k)])
+    if source.type.kind is reversed:
+        last = code.op(f"sub i64 {first()}, 1")
+        return _unchanged(code, first), lambda k: item(code.op(f"sub i64 {last}, {k}"))
 
+    def common() -> str:
+        size = first()
+        for other, _ in inner[1:]:
+            code.require(code.compare("eq", size, other()))
+        return size
 
-def _range(code: Code, start: Value, stop: Value, step: Value) -> tuple[Length, Callable[[str], Value]]:
-    span = code.op(f"sub i64 {code.op(f'add i64 {stop.reg}, {step.reg}')}, {code.op(f'add i64 {start.reg}, 1')}")
-    size = binary(code, FloorDiv, integer(span), step).reg
-    return lambda: size, lambda k: integer(
-        code.op(f"add nsw i64 {start.reg}, {code.op(f'mul nsw i64 {k}, {step.reg}')}")
-    )
-
-
-def is_unrolled(value: Value) -> bool:
-    return isinstance(value.type, Tuple) or kind_of(_view(value)[0].type) == "record"
+    return common, lambda k: together([each(k) for _, each in inner])
 
 
 def each(code: Code, value: Value, body: Callable[[Value], object]) -> None:
-    value = code.present(value)
-    if not is_unrolled(value):
+    source, view = _view(value)
+    if isinstance(value.type, Either):
+        code.cases(lambda option: each(code, option, body), value)
+    elif isinstance(value.type, Tuple):
+        _unrolled(code, [partial(body, part) for part in value.parts])
+    elif kind_of(source.type) == "record":
+        _in_order(code, source, lambda pair: body(_seen_as(view, pair)))
+    else:
         length, at = indexed(code, value)
         code.count(length, lambda k: body(at(k)))
-        return
-    source, view = _view(value)
+
+
+def _unrolled(code: Code, turns: list[Callable[[], object]]) -> None:
     after = code.block()
-    for step in source.parts if isinstance(source.type, Tuple) else sorted(memory.container(source).fields):
-        onward = code.block()
-        with code.turn(onward, after):
-            if isinstance(step, Value):
-                body(step)
-            else:
-                code.branch(memory.has_key(code, source, step), lambda: None, partial(code.leave, onward))
-                key, item = code.constant(step), memory.get_key(code, source, step)
-                pair = together([key, item])._replace(const=(step, item.const))
-                body(_seen_as(view, pair))
+    for turn in turns:
+        with code.turn(onward := code.block(), after):
+            turn()
         if not code.is_entered(onward):
             break
         code.enter(onward)
@@ -89,8 +99,28 @@ def each(code: Code, value: Value, body: Callable[[Value], object]) -> None:
     code.enter(after)
 
 
+def _in_order(code: Code, record: Value, body: Callable[[Value], object]) -> None:
+    """The keys are swept until each has had its turn. One sweep does, if they came in the order of their slots."""
+    size, done = _unchanged(code, partial(memory.length, code, record)), code.cell("i")
+    code.do(f"store i64 0, ptr {done}")
+
+    def sweep() -> None:
+        for key in list(memory.container(record).fields):
+            with code.turn(onward := code.block(), code.loops[-1][1]):
+                code.branch(memory.has_key(code, record, key), lambda: None, skip := partial(code.leave, onward))
+                turn = code.op(f"load i64, ptr {done}")
+                code.branch(code.compare("eq", memory.rank(code, record, key), turn), lambda: None, skip)
+                size()
+                code.do(f"store i64 {code.op(f'add i64 {turn}, 1')}, ptr {done}")
+                body(together([code.constant(key), memory.get_key(code, record, key)]))
+            code.enter(onward)
+
+    code.repeat(lambda: code.compare("slt", code.op(f"load i64, ptr {done}"), size()), sweep)
+
+
 def unpacked(code: Code, value: Value, count: int) -> list[Value]:
-    value = code.present(value)
+    if isinstance(value.type, Either):
+        return code.cases(lambda option: together(unpacked(code, option, count)), value).parts
     if isinstance(value.type, Tuple):
         code.require(len(value.type.items) == count)
         return value.parts

@@ -6,63 +6,89 @@ A value is a row of 64-bit slots: `d` a float, `i` an integer, `r` the address o
 from dataclasses import dataclass
 from typing import Any
 
+MOST_SLOTS = 100  # a tuple that comes to hold itself would widen for ever
+
 
 class Type:
     @property
     def slots(self) -> str:
         return "r"
 
+    @property
+    def family(self) -> str:
+        """Two types of one family are joined into one. Others become the options of an `Either`."""
+        return type(self).__name__
+
 
 @dataclass(frozen=True, eq=False)
 class Scalar(Type):
-    name: str
+    family: str = ""
     slots: str = ""
+
+    def __repr__(self) -> str:
+        return self.family
 
 
 NEVER = Scalar("never")  # no value has been seen here
+UNSET = Scalar("<unset>")  # an attribute that an object lacks. It sorts first, so a new block's zeros say that.
 NONE = Scalar("None")
 BOOL, INT, FLOAT = Scalar("bool", "i"), Scalar("int", "i"), Scalar("float", "d")
+FLOAT64 = Scalar("NumPy's float", "d")
 WORD = Scalar("word", "i")  # an int from 0 to 2⁶⁴ − 1
-NUMBER = Scalar("int or float", "di")  # its value, and whether it is an int
 COMPLEX = Scalar("complex", "dd")
 TEXT = Scalar("str", "i")  # a hash
-OPAQUE = Scalar("opaque", "i")  # the number of a Python object that compiled code can pass on, or call
-SHARED = Scalar("shared array", "ii")  # the address and length of floats that stay in Python's memory
+OPAQUE = Scalar("opaque", "i")  # the number of a Python object that compiled code can only pass on
+QUANTITY = Scalar("subclass of float", "di")  # its value, and its number as an opaque object
+SHARED = Scalar("shared array", "iii")  # the address and length of floats that stay in Python's memory, and its number
 WORDS = Scalar("words", "i")  # the address of integers, for the collector
-REALS = (BOOL, INT, WORD, FLOAT, NUMBER)
+WHOLES, FLOATS = (BOOL, INT), (FLOAT, FLOAT64, QUANTITY)
+REALS = (*WHOLES, WORD, *FLOATS)
 
 
 @dataclass(frozen=True)
-class Maybe(Type):
-    """That type or None. Its first slot says which."""
+class Either(Type):
+    """One of these, as the first slot says. Each has slots of its own, which are zeros while it is another."""
 
-    inner: Type
+    options: tuple[Type, ...]
 
     @property
     def slots(self) -> str:
-        return "i" + self.inner.slots
+        return "i" + "".join(option.slots for option in self.options)
 
 
 @dataclass(frozen=True)
-class Tuple(Type):
+class Parts(Type):
+    """It is made of other values, and needs no block."""
+
     items: tuple[Type, ...]
-    kind: Any = tuple  # or a NamedTuple, `slice`, or the names of keyword arguments
+    kind: Any
 
     @property
     def slots(self) -> str:
         return "".join(item.slots for item in self.items)
 
+    @property
+    def family(self) -> str:
+        return str(getattr(self.kind, "__name__", self.kind))
 
-@dataclass(frozen=True)
-class Lazy(Type):
-    """A range, a zip, a dict's items or a bound method: what it is, and the values that it is made of."""
+    def __str__(self) -> str:
+        return self.family
 
-    what: Any
-    items: tuple[Type, ...]
+
+class Tuple(Parts):
+    """Its kind is `tuple`, or a NamedTuple."""
+
+
+class View(Parts):
+    """A slice of an array: the array, the first index and the length. Its kind is the step."""
 
     @property
-    def slots(self) -> str:
-        return "".join(item.slots for item in self.items)
+    def family(self) -> str:
+        return f"view, {self.kind}"
+
+
+class Lazy(Parts):
+    """A slice, a range, a zip, a dict's items, a bound method or keyword arguments."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +110,7 @@ class Objects(Type):
 
 
 class Container(Type):
-    """A list, tuple, deque, set, array, table or record. Two that meet in one place become the same type.
+    """A list, tuple, deque, set, array, table, record or array of indices. Two that meet become the same type.
 
     A record is a dict with a fixed place for each key, as a message is. Any other dict is a table: a list of pairs.
     """
@@ -102,6 +128,10 @@ class Container(Type):
             root = root._same
         return root
 
+    @property
+    def family(self) -> str:
+        return {"table": "dict", "record": "dict", "indices": "array"}.get(self.root.kind, self.root.kind)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Container) and self.root is other.root
 
@@ -113,7 +143,11 @@ class Container(Type):
 
 
 def kind_of(kind: Type) -> str | None:
-    return kind.root.kind if isinstance(kind, Container) else None
+    return kind.root.kind if isinstance(kind, Container) else "array" if isinstance(kind, View) else None
+
+
+def options_of(kind: Type) -> tuple[Type, ...]:
+    return kind.options if isinstance(kind, Either) else (kind,)
 
 
 class Lattice:
@@ -127,25 +161,30 @@ class Lattice:
             return a
         if a is NEVER:
             return b
-        if a is OPAQUE and b is not NONE and not isinstance(b, Maybe):
+        families = {option.family: option for option in options_of(a)}
+        for option in options_of(b):
+            families[option.family] = self._join_alike(families.get(option.family, option), option)
+        options = [families[family] for family in sorted(families)]
+        if OPAQUE in options:
+            options = [*(option for option in options if option in (UNSET, NONE)), OPAQUE]
+        return Either(tuple(options)) if len(options) > 1 else options[0]
+
+    def _join_alike(self, a: Type, b: Type) -> Type:
+        if a == b:
             return a
-        if NONE in (a, b) or isinstance(a, Maybe) or isinstance(b, Maybe):
-            return Maybe(self.join(_present(a), _present(b)))
-        if isinstance(a, Scalar) and isinstance(b, Scalar):
-            return _join_scalars(a, b)
         if isinstance(a, Objects) and isinstance(b, Objects):
             return Objects(tuple(sorted({*a.classes, *b.classes}, key=lambda kind: kind.__qualname__)))
-        if isinstance(a, Tuple) and isinstance(b, Tuple):
+        if isinstance(a, Parts) and isinstance(b, Parts):
             if a.kind == b.kind and len(a.items) == len(b.items):
-                return Tuple(tuple(map(self.join, a.items, b.items)), a.kind)
-            if a.kind is tuple is b.kind:
-                return self.row(*a.items, *b.items)
+                joined = type(a)(tuple(map(self.join, a.items, b.items)), a.kind)
+                return joined if len(joined.slots) <= MOST_SLOTS else OPAQUE
+            return self.row(*a.items, *b.items) if a.kind is tuple is b.kind else OPAQUE
         if isinstance(a, Container) and isinstance(b, Container):
             return self._unify(a.root, b.root)
         for row, fixed in ((a, b), (b, a)):
-            if isinstance(row, Container) and row.root.kind in ("list", "tuple") and isinstance(fixed, Tuple):
+            if isinstance(row, Container) and isinstance(fixed, Tuple) and fixed.kind is tuple:
                 self.widen_item(row, *fixed.items)
-                return row if fixed.kind is tuple else OPAQUE
+                return row
         return OPAQUE
 
     def row(self, *items: Type) -> Container:
@@ -176,11 +215,7 @@ class Lattice:
         return root.kind == "record"
 
     def _unify(self, a: Container, b: Container) -> Type:
-        if "record" in (a.kind, b.kind) and not (self.make_record(a) and self.make_record(b)):
-            return OPAQUE
-        if {a.kind, b.kind} == {"list", "tuple"}:
-            a.kind = "list"
-        elif a.kind != b.kind or a.kind == "array":
+        if a.kind != b.kind and not (self.make_record(a) and self.make_record(b)):
             return OPAQUE
         b._same, a.mutated = a, a.mutated or b.mutated
         self.changes += 1
@@ -188,16 +223,3 @@ class Lattice:
         for name, kind in list(b.fields.items()):
             self.widen_field(a.root.fields, name, kind)
         return a
-
-
-def _present(kind: Type) -> Type:
-    return NEVER if kind is NONE else kind.inner if isinstance(kind, Maybe) else kind
-
-
-def _join_scalars(a: Scalar, b: Scalar) -> Type:
-    pair = {a, b}
-    if pair == {BOOL, INT}:
-        return INT
-    if pair <= {BOOL, INT, FLOAT, NUMBER}:
-        return NUMBER
-    return COMPLEX if pair <= {BOOL, INT, FLOAT, NUMBER, COMPLEX} else OPAQUE

@@ -4,9 +4,13 @@ import math
 from typing import Any
 
 from .memory import CAPACITY, ITEMS, LENGTH, SHAPES, SPARE, TOP
-from .primitives import admit, floats, header, like, peek, poke, set_header, size, touch
+from .primitives import admit, floats, header, is_a, like, peek, poke, set_header, size, touch
 
-# A list, and whatever is kept as one. A deque's spare word is its `maxlen`, or 0.
+COMPILED_ONLY = True
+REMOVAL = 1 << 32
+
+# A list, and whatever is kept as one. The upper half of its spare word counts removals, for a loop to notice them.
+# The lower half is a deque's `maxlen`, or 0.
 
 
 def position(items: Any, index: int) -> int:
@@ -49,13 +53,18 @@ def append(items: Any, value: Any) -> None:
 
 def append_bounded(items: Any, value: Any) -> None:
     append(items, value)
-    if 0 < header(items, SPARE) < size(items):
+    if 0 < header(items, SPARE) & REMOVAL - 1 < size(items):
         pop(items, 0)
 
 
-def extend(items: Any, values: Any) -> Any:
+def extend(items: Any, values: Any) -> None:
+    touch(items)
+    filled(items, values)
+
+
+def filled(items: Any, values: Any) -> Any:
     for value in values:
-        append(items, value)
+        push(items, value)
     return items
 
 
@@ -70,13 +79,18 @@ def insert(items: Any, index: int, value: Any) -> None:
 
 
 def pop(items: Any, index: int = -1) -> Any:
-    touch(items)
     index = position(items, index)
     value, count = peek(items, index), size(items) - 1
     for k in range(index, count):
         poke(items, k, peek(items, k + 1))
-    set_header(items, LENGTH, count)
+    _shorten(items, count)
     return value
+
+
+def _shorten(items: Any, count: int) -> None:
+    touch(items)
+    set_header(items, LENGTH, count)
+    set_header(items, SPARE, header(items, SPARE) + REMOVAL)
 
 
 def popleft(items: Any) -> Any:
@@ -84,8 +98,7 @@ def popleft(items: Any) -> Any:
 
 
 def clear(items: Any) -> None:
-    touch(items)
-    set_header(items, LENGTH, 0)
+    _shorten(items, 0)
 
 
 def copy(items: Any) -> Any:
@@ -95,16 +108,18 @@ def copy(items: Any) -> Any:
 def _bound(items: Any, index: int | None, usual: int) -> int:
     if index is None:
         return usual
-    return max(index + size(items), 0) if index < 0 else min(index, size(items))
+    assert is_a(index, "int, bool")
+    return max(index + size(items), 0) if index < 0 else min(int(index), size(items))
 
 
-def _span(items: Any, start: int | None, stop: int | None, step: int | None) -> tuple[int, int, int]:
-    first, stride = _bound(items, start, 0), step or 1
+def span(items: Any, start: int | None, stop: int | None, step: int | None) -> tuple[int, int, int]:
+    first, stride = _bound(items, start, 0), 1 if step is None else step
+    assert is_a(stride, "int, bool") and 0 < stride < REMOVAL
     return first, stride, max(_bound(items, stop, size(items)) - first + stride - 1, 0) // stride
 
 
 def get_slice(items: Any, start: int | None, stop: int | None, step: int | None) -> Any:
-    first, stride, count = _span(items, start, stop, step)
+    first, stride, count = span(items, start, stop, step)
     part = like(items, count)
     for k in range(count):
         poke(part, k, peek(items, first + k * stride))
@@ -113,14 +128,14 @@ def get_slice(items: Any, start: int | None, stop: int | None, step: int | None)
 
 def set_slice(items: Any, start: int | None, stop: int | None, step: int | None, values: Any) -> None:
     touch(items)
-    first, stride, count = _span(items, start, stop, step)
-    assert count == size(values)
-    for k in range(count):
-        poke(items, first + k * stride, peek(values, k))
+    first, stride, count = span(items, start, stop, step)
+    assert count == len(values) and not is_a(values, "dict")
+    for k, value in enumerate(values):
+        poke(items, first + k * stride, value)
 
 
 def gather(items: Any, indices: Any) -> Any:
-    part = like(items, size(indices))
+    part = floats(size(indices))
     for k in range(size(indices)):
         poke(part, k, get_item(items, peek(indices, k)))
     return part
@@ -133,7 +148,7 @@ def scatter(items: Any, indices: Any, values: Any) -> None:
 
 
 def concatenate(items: Any, values: Any) -> Any:
-    return extend(copy(items), values)
+    return filled(copy(items), values)
 
 
 def repeat(items: Any, times: int) -> Any:
@@ -144,49 +159,42 @@ def repeat(items: Any, times: int) -> Any:
     return many
 
 
-def contains(items: Any, wanted: Any) -> bool:
-    for item in items:  # noqa: SIM110
-        if item == wanted:
-            return True
+def same(first: Any, second: Any) -> bool:
+    """As containers compare their items. They take a NaN to equal itself, and here no one knows which NaN it is."""
+    if first == second:
+        return True
+    if is_a(first, "float, NumPy's float, subclass of float"):
+        assert first == first or second == second
     return False
 
 
+def contains(items: Any, wanted: Any) -> bool:
+    return any(same(item, wanted) for item in items)
+
+
 def same_items(first: Any, second: Any) -> bool:
-    if len(first) != len(second):
-        return False
-    for a, b in zip(first, second, strict=True):  # noqa: SIM110
-        if a != b:
-            return False
-    return True
+    return len(first) == len(second) and all(same(a, b) for a, b in zip(first, second, strict=True))
 
 
 def same_members(first: Any, second: Any) -> bool:
-    for item in first:
-        if item not in second:
-            return False
-    return len(first) == len(second)
+    return len(first) == len(second) and all(item in second for item in first)
 
 
 def same_pairs(first: Any, second: Any) -> bool:
-    for key, value in first.items():
-        if key not in second or second[key] != value:
-            return False
-    return len(first) == len(second)
+    return len(first) == len(second) and all(key in second and same(own, second[key]) for key, own in first.items())
 
 
 # A table is a list of pairs. Keys are mostly asked for in order, so a search begins where the last one ended.
 
 
 def find(table: Any, key: Any) -> int:
-    count, last = size(table), header(table, SPARE)
-    for k in range(last, count):
-        if peek(table, k)[0] == key:
-            set_header(table, SPARE, k)
-            return k
-    for k in range(min(last, count)):
-        if peek(table, k)[0] == key:
-            set_header(table, SPARE, k)
-            return k
+    count, last = size(table), header(table, SPARE) & REMOVAL - 1
+    place = last if last < count else 0
+    for _ in range(count):
+        if same(peek(table, place)[0], key):
+            set_header(table, SPARE, header(table, SPARE) - last + place)
+            return place
+        place = place + 1 if place + 1 < count else 0
     return -1
 
 
@@ -207,7 +215,7 @@ def get(table: Any, key: Any, default: Any = None) -> Any:
 def put(table: Any, key: Any, value: Any) -> None:
     touch(table)
     if (place := find(table, key)) >= 0:
-        poke(table, place, (key, value))
+        poke(table, place, (peek(table, place)[0], value))
     else:
         push(table, (key, value))
 
@@ -219,49 +227,27 @@ def setdefault(table: Any, key: Any, value: Any) -> Any:
     return value
 
 
-def remove(table: Any, key: Any) -> Any:
-    place = find(table, key)
-    assert place >= 0
-    return pop(table, place)[1]
-
-
-def remove_or(table: Any, key: Any, default: Any) -> Any:
-    return pop(table, place)[1] if (place := find(table, key)) >= 0 else default
+def remove(table: Any, key: Any, *default: Any) -> Any:
+    assert len(default) <= 1
+    return pop(table, place)[1] if (place := find(table, key)) >= 0 else default[0]
 
 
 def table_of(table: Any, pairs: Any) -> Any:
     for key, value in pairs:
-        put(table, key, value)
+        table[key] = value
     return table
-
-
-def update(target: Any, source: Any) -> None:
-    for key, value in source.items():
-        target[key] = value
 
 
 # Functions.
 
 
-def total(values: Any, start: Any = 0) -> Any:
-    """Python 3.12 compensates for rounding here, so a result that counts is from `add_up`."""
+def total(values: Any) -> Any:
+    """Of ints alone: Python 3.12 compensates for the rounding of floats."""
+    result = 0
     for value in values:
-        start = start + value
-    return start
-
-
-def any_of(values: Any) -> bool:
-    for value in values:  # noqa: SIM110
-        if value:
-            return True
-    return False
-
-
-def all_of(values: Any) -> bool:
-    for value in values:  # noqa: SIM110
-        if not value:
-            return False
-    return True
+        assert is_a(value, "int, bool") and abs(value) | abs(result) < 1 << 62
+        result += value
+    return result
 
 
 def least(values: Any) -> Any:
@@ -278,36 +264,41 @@ def greatest(values: Any) -> Any:
     return best
 
 
-def first_of(values: Any) -> Any:
+def array_max(values: Any) -> Any:
+    """NumPy passes a NaN on, and it takes either of two zeros."""
+    best = values[0]
     for value in values:
-        return value
-    raise StopIteration
+        assert value == value and (value or best or math.atan2(value, -1.0) == math.atan2(best, -1.0))
+        best = max(best, value)
+    return best
 
 
-def pairwise(items: Any) -> Any:
-    return zip(items[:-1], items[1:], strict=True)  # noqa: RUF007
-
-
-def bisect_right(items: Any, value: Any, key: Any = None) -> int:
+def bisect_right(items: Any, value: Any, /, *, key: Any = None) -> int:
+    assert not is_a(items, "dict")
     low, high = 0, len(items)
     while low < high:
         middle = (low + high) >> 1
-        if value < (key(peek(items, middle)) if key else items[middle]):
+        if value < (items[middle] if key is None else key(items[middle])):
             high = middle
         else:
             low = middle + 1
     return low
 
 
-def rect(radius: float, angle: float) -> complex:
-    return complex(radius * math.cos(angle), radius * math.sin(angle))
+def rect(radius: float, angle: float, /) -> complex:
+    assert math.isfinite(radius)
+    return complex(radius * math.cos(float(angle)), radius * math.sin(float(angle)))
 
 
-def zeros(length: int) -> Any:
+def zeros(length: int, /) -> Any:
+    assert is_a(length, "int")
     return floats(length)
 
 
-def array(values: Any) -> Any:
+def array(values: Any, /) -> Any:
+    """Of ints alone, NumPy would make no floats."""
+    assert is_a(values, "list, array, view, shared array")
+    assert any(not is_a(peek(values, k), "int, bool, word") for k in range(size(values)))
     made = floats(size(values))
     for k in range(size(values)):
         poke(made, k, peek(values, k))
@@ -315,26 +306,22 @@ def array(values: Any) -> Any:
 
 
 def to_list(empty: Any, values: Any) -> Any:
-    admit(empty, peek(values, 0) if size(values) else 0.0)
+    admit(empty, 0.0)
     made = like(empty, size(values))
     for k in range(size(values)):
         poke(made, k, peek(values, k))
     return made
 
 
-def dot(first: Any, second: Any) -> float:
-    """BLAS adds in another order, so this is good only for a comparison with a threshold."""
-    result = 0.0
-    for k in range(size(first)):
-        result += peek(first, k) * peek(second, k)
-    return result
-
-
-def bincount(places: Any, weights: Any, minlength: int = 0) -> Any:
-    assert size(places) == size(weights)
-    sums = floats(max(greatest(places) + 1, minlength))
+def bincount(places: Any, weights: Any, /) -> Any:
+    assert is_a(places, "array") and 0 < size(places) == len(weights) and not is_a(weights, "dict")
+    most = 0
     for k in range(size(places)):
-        sums[peek(places, k)] += peek(weights, k)
+        assert is_a(peek(places, k), "int") and peek(places, k) >= 0
+        most = max(most, peek(places, k))
+    sums = floats(most + 1)
+    for k in range(size(places)):
+        sums[peek(places, k)] += weights[k]
     return sums
 
 

@@ -98,10 +98,11 @@ class Machine:
         return top
 
     def _call_outside(self, _heap: int, function: int, block: int, count: int) -> int:
-        """On the floats of a block, in place. A negative count stands for a single float."""
+        """`call_pure` on the floats of a block, in place. A negative count stands for a single float."""
         floats = self._heap[block + 1 : block + 1 + abs(count)].view(np.float64)
         try:
-            floats[:] = self._packer.opaque[function](floats.item() if count < 0 else floats)
+            result = self._packer.opaque[function](floats.item() if count < 0 else floats)
+            floats[:] = float(result) if count < 0 else result
         except Exception:  # the interpreter will meet it again, and say what it was
             return 0
         return 1

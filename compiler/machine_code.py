@@ -88,8 +88,8 @@ def is_available() -> bool:
     )
 
 
-def cached(text: str) -> MachineCode | None:
-    if text not in _loaded and (code := _read(_file(text))):
+def cached(text: str, warn: Callable[[str], object]) -> MachineCode | None:
+    if text not in _loaded and (code := _read(_file(text), warn)):
         _load(text, code)
     return _loaded.get(text)
 
@@ -128,13 +128,23 @@ def compile_text(text: str) -> bytes:
     return code
 
 
-def _read(file: Path) -> bytes | None:
+def _is_private(status: os.stat_result) -> bool:
+    """Whoever can write to the cache can run code in this process. Windows does not tell who can in this way."""
+    return sys.platform == "win32" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
+
+
+def _read(file: Path, warn: Callable[[str], object]) -> bytes | None:
     with suppress(OSError):
-        data = file.read_bytes()
-        if data[:_DIGEST] == sha256(data[_DIGEST:]).digest():
-            with suppress(OSError):
-                file.touch()
-            return data[_DIGEST:]
+        if not _is_private(file.parent.stat()):
+            warn(f"Compiled code is not cached, since other users can write to {file.parent}. Delete that folder.")
+            return None
+        with file.open("rb") as opened:
+            if not _is_private(os.fstat(opened.fileno())):
+                warn(f"The code in {file} is compiled again, since other users can write to that file.")
+            elif (data := opened.read())[:_DIGEST] == sha256(data[_DIGEST:]).digest():
+                with suppress(OSError):
+                    file.touch()
+                return data[_DIGEST:]
     return None
 
 
@@ -142,6 +152,8 @@ def _write(file: Path, code: bytes) -> None:
     """A cache that cannot be written only costs time."""
     with suppress(OSError):
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_bytes(file, sha256(code).digest() + code)
-        for old in sorted(file.parent.glob("*.code"), key=lambda path: path.stat().st_mtime)[:-KEPT_FILES]:
-            old.unlink()
+        if _is_private(file.parent.stat()):
+            write_bytes(file, sha256(code).digest() + code)
+            file.chmod(0o600)
+            for old in sorted(file.parent.glob("*.code"), key=lambda path: path.stat().st_mtime)[:-KEPT_FILES]:
+                old.unlink()

@@ -4,53 +4,45 @@ The heap is an array of 64-bit words, and an address is an index. A block begins
 plus its shape. After that:
 
     an object   its attributes
-    a record    a bit for each key that it has, and then the values, by key in alphabetical order
+    a record    a bit for each key that it has; each key's place in the dict's order, in six bits; the values
     a list      its length, the address of its items, their capacity, and a spare word
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import TypeVar
 
-from .code import NOTHING, Code, Condition, Unreachable, Value, llvm, zero
-from .lattice import (
-    BOOL,
-    COMPLEX,
-    FLOAT,
-    INT,
-    NEVER,
-    NONE,
-    NUMBER,
-    REALS,
-    WORD,
-    Container,
-    Maybe,
-    Objects,
-    Tuple,
-    Type,
-)
+from . import lattice
+from .code import Code, Condition, Unreachable, Value, llvm, real, zero
+from .lattice import INT, NEVER, WORD, Container, Either, Lazy, Objects, Parts, Tuple, Type, View
 
 TOP, END, CALLBACK, FIRST = range(4)  # the first free word, the heap's end, the way to Python, the first block
 SHAPES = 1 << 16
 LENGTH, ITEMS, CAPACITY, SPARE = 1, 2, 3, 4
 LIST_SLOTS = "irii"
-MOST_KEYS = 63
+MOST_KEYS, RANKS_A_WORD, MOST_ITEMS = 63, 10, 1 << 32
 FLOATS, INTEGERS = "!tbaa !3", "!tbaa !5"  # tells LLVM that a float is never stored where an integer is read
 _ALIASING = {"d": FLOATS, "i": INTEGERS, "r": INTEGERS}
 Key = TypeVar("Key", str, int)
-
-
-def record_fields(record: Container) -> dict[str, Type]:
-    fields = record.root.fields
-    return {name: fields[name] for name in sorted(fields)}
 
 
 def slots_of(fields: Mapping[str, Type]) -> str:
     return "".join(kind.slots for kind in fields.values())
 
 
+def first_value(record: Container) -> int:
+    """The word at which a record's values begin."""
+    return 2 + -(-len(record.root.fields) // RANKS_A_WORD)
+
+
+def rank_place(bit: int) -> tuple[int, int]:
+    """The word and the shift of a key's place in the order."""
+    return 2 + bit // RANKS_A_WORD, 6 * (bit % RANKS_A_WORD)
+
+
 def record_slots(record: Container) -> str:
-    return "i" + slots_of(record_fields(record))
+    return "i" * (first_value(record) - 1) + slots_of(record.root.fields)
 
 
 def placed(fields: Mapping[Key, Type], first: int) -> list[tuple[Key, Type, slice]]:
@@ -59,13 +51,11 @@ def placed(fields: Mapping[Key, Type], first: int) -> list[tuple[Key, Type, slic
 
 
 def _offset(fields: Mapping[str, Type], name: str) -> int:
-    starts: dict[str, int] = {other: words.start for other, _, words in placed(fields, 0)}
-    return starts[name]
+    return sum(len(fields[other].slots) for other in takewhile(name.__ne__, fields))
 
 
 def _place(code: Code, address: str, offset: int | str) -> str:
-    block = code.op(f"getelementptr inbounds i64, ptr %heap, i64 {address}")
-    return code.op(f"getelementptr inbounds i64, ptr {block}, i64 {offset}")
+    return code.op(f"getelementptr inbounds [1 x i64], ptr %heap, i64 {address}, i64 {offset}")
 
 
 def load(code: Code, address: str, offset: int, kind: Type) -> Value:
@@ -75,6 +65,15 @@ def load(code: Code, address: str, offset: int, kind: Type) -> Value:
     return Value(
         kind, tuple(code.op(f"load {llvm(s)}, ptr {_place(code, address, k)}, {_ALIASING[s]}") for k, s in places)
     )
+
+
+def _keepable(kind: Type) -> Type:
+    """It must be one that can be handed back."""
+    if isinstance(kind, Lazy) and kind.kind is not slice:
+        raise Unreachable(f"keeping {kind}")
+    for inner in kind.items if isinstance(kind, Parts) else kind.options if isinstance(kind, Either) else ():
+        _keepable(inner)
+    return kind
 
 
 def store(code: Code, address: str, offset: int, value: Value) -> None:
@@ -123,8 +122,12 @@ def release(code: Code, mark: str, result: Value) -> Value:
     return kept
 
 
-def new_object(code: Code, kind: type) -> Value:
+def new_object(code: Code, kind: type, sure: list[str]) -> Value:
+    """It will have the attributes of `sure` before anything looks for them."""
     layout = code.world.layout(kind)
+    layout.sure = sure
+    for name in [name for name in layout.fields if name not in sure]:
+        code.world.widen_field(layout.fields, name, lattice.UNSET)
     return Value(layout.type, (allocate(code, kind, len(slots_of(layout.fields))),))
 
 
@@ -151,7 +154,8 @@ def get_attribute(code: Code, owner: Value, kind: type, name: str) -> Value:
 def set_attribute(code: Code, owner: Value, kind: type, name: str, value: Value, *, new: bool = False) -> None:
     world, layout = code.world, code.world.layout(kind)
     world.field(kind, name)
-    world.widen_field(layout.fields, name, value.type)
+    world.hide(layout, [name])
+    world.widen_field(layout.fields, name, _keepable(value.type))
     if not new:
         layout.written.add(name)
         code.keeps |= "r" in layout.fields[name].slots
@@ -169,61 +173,91 @@ def new_container(code: Code, kind: Container) -> Value:
 
 
 def _bit(record: Value, key: str) -> int:
-    keys = sorted(container(record).fields)
-    if len(keys) > MOST_KEYS:
+    if len(keys := list(container(record).fields)) > MOST_KEYS:
         raise Unreachable("a dict with too many kinds of key")
-    return 1 << keys.index(key)
+    return keys.index(key)
 
 
 def has_key(code: Code, record: Value, key: str) -> Condition:
     if key not in container(record).fields:
         return False
-    return code.compare("ne", code.op(f"and i64 {word(code, record.reg, 1)}, {_bit(record, key)}"), "0")
+    return code.compare("ne", code.op(f"and i64 {word(code, record.reg, 1)}, {1 << _bit(record, key)}"), "0")
+
+
+def rank(code: Code, record: Value, key: str) -> str:
+    at, shift = rank_place(_bit(record, key))
+    return code.op(f"and i64 {code.op(f'lshr i64 {word(code, record.reg, at)}, {shift}')}, 63")
 
 
 def get_key(code: Code, record: Value, key: str) -> Value:
-    fields = record_fields(container(record))
-    return load(code, record.reg, 2 + _offset(fields, key), fields[key])
+    kind = container(record)
+    return load(code, record.reg, first_value(kind) + _offset(kind.fields, key), kind.fields[key])
 
 
 def set_key(code: Code, record: Value, key: str, value: Value, *, new: bool = False) -> None:
     """`new` says that the record is still being made."""
-    code.world.widen_field(container(record).fields, key, value.type)
+    code.world.widen_field(container(record).fields, key, _keepable(value.type))
+    kind = container(record)
+    code.require(key in kind.fields)  # else its type has just met another, and this pass does not count
     if not new:
-        code.world.mutate(container(record))
-        code.keeps |= "r" in container(record).fields[key].slots
-    fields = record_fields(container(record))
-    store(code, record.reg, 2 + _offset(fields, key), code.convert(value, fields.get(key, value.type)))
-    set_word(code, record.reg, 1, code.op(f"or i64 {word(code, record.reg, 1)}, {_bit(record, key)}"))
+        kind.mutated = True
+        code.keeps |= "r" in kind.fields[key].slots
+    at, shift = rank_place(_bit(record, key))
+    place = code.op(f"select i1 {has_key(code, record, key)}, i64 0, i64 {length(code, record)}")
+    for offset, bits in ((at, code.op(f"shl i64 {place}, {shift}")), (1, str(1 << _bit(record, key)))):
+        set_word(code, record.reg, offset, code.op(f"or i64 {word(code, record.reg, offset)}, {bits}"))
+    store(code, record.reg, first_value(kind) + _offset(kind.fields, key), code.convert(value, kind.fields[key]))
 
 
 def length(code: Code, items: Value) -> str:
+    if isinstance(items.type, View):
+        return items.regs[2]
+    if container(items).kind == "record":
+        return code.op(f"call i64 @llvm.ctpop.i64(i64 {word(code, items.reg, 1)})")
     return "0" if container(items).item is NEVER else word(code, items.reg, LENGTH)
 
 
+def whole(items: Value) -> Value:
+    """The array that a view is of."""
+    return items.parts[0] if isinstance(items.type, View) else items
+
+
 def _item_address(code: Code, items: Value, index: str) -> str:
-    offset = code.op(f"mul nsw i64 {index}, {len(container(items).item.slots)}")
+    if isinstance(items.type, View):
+        index = code.op(f"add nsw i64 {items.regs[1]}, {code.op(f'mul nsw i64 {index}, {items.type.kind}')}")
+    offset = code.op(f"mul nsw i64 {index}, {len(container(whole(items)).item.slots)}")
     return code.op(f"add nsw i64 {word(code, items.reg, ITEMS)}, {offset}")
 
 
 def peek(code: Code, items: Value, index: str) -> Value:
-    return load(code, _item_address(code, items, index), 1, container(items).item)
+    return load(code, _item_address(code, items, index), 1, container(whole(items)).item)
 
 
 def admit(code: Code, items: Value, kind: Type) -> None:
-    """Let the list hold that type. An array keeps its own."""
-    if container(items).kind != "array":
-        code.world.widen_item(container(items), kind)
+    """Let the list hold that type."""
+    code.world.widen_item(container(items), _keepable(kind))
 
 
 def poke(code: Code, items: Value, index: str, value: Value) -> None:
-    admit(code, items, value.type)
-    value = code.convert(value, container(items).item)
+    if lattice.kind_of(items.type) == "array":
+        value = real(as_float(code, value))
+    else:
+        admit(code, items, value.type)
+        value = code.convert(value, container(items).item)
     store(code, _item_address(code, items, index), 1, value)
+
+
+def touch(code: Code, items: Value) -> None:
+    """Say that it is changed. An array from Python must not be, since it may share its memory with another."""
+    if lattice.kind_of(items.type) == "array":
+        code.require(code.compare("eq", word(code, items.reg, SPARE), "0"))
+    else:
+        container(items).mutated = code.keeps = True
 
 
 def sized(code: Code, kind: Container, length: str) -> Value:
     """A new list of that many zeros."""
+    code.require(code.compare("ult", length, str(MOST_ITEMS)))
     items, slots = new_container(code, kind), kind.root.item.slots
     set_word(code, items.reg, ITEMS, allocate(code, slots, code.op(f"mul i64 {length}, {len(slots)}")))
     set_word(code, items.reg, LENGTH, length)
@@ -234,7 +268,7 @@ def sized(code: Code, kind: Container, length: str) -> Value:
 def new_list(code: Code, kind: Container, values: Sequence[Value]) -> Value:
     if not values:
         return new_container(code, kind)
-    code.world.widen_item(kind, *(value.type for value in values))
+    code.world.widen_item(kind, *(_keepable(value.type) for value in values))
     items = sized(code, kind, str(len(values)))
     for index, value in enumerate(values):
         poke(code, items, str(index), value)
@@ -242,47 +276,34 @@ def new_list(code: Code, kind: Container, values: Sequence[Value]) -> Value:
 
 
 def as_float(code: Code, value: Value) -> str:
-    value = code.present(value)
-    if value.type not in REALS:
-        raise Unreachable(f"{value.type} as a float")
-    if value.type in (FLOAT, NUMBER):
+    if isinstance(value.type, Either):
+        return code.cases(lambda each: real(as_float(code, each)), value).reg
+    code.require(value.type in lattice.REALS, f"{value.type} as a float")
+    if value.type in lattice.FLOATS:
         return value.reg
     return code.op(f"{'uitofp' if value.type is WORD else 'sitofp'} i64 {value.reg} to double")
 
 
-def as_int(code: Code, value: Value) -> str:
-    value = code.present(value)
-    if value.type is NUMBER:
-        code.require(code.compare("ne", value.regs[1], "0"))
-        return code.op(f"fptosi double {value.reg} to i64")
-    if value.type not in (BOOL, INT, WORD):
-        raise Unreachable(f"{value.type} as an int")
-    return value.reg
-
-
-def _converted(code: Code, values: Iterable[Value], kinds: Iterable[Type]) -> tuple[str, ...]:
-    return tuple(reg for value, kind in zip(values, kinds, strict=True) for reg in code.convert(value, kind).regs)
+def as_int(code: Code, value: Value) -> Value:
+    if isinstance(value.type, Either):
+        return code.cases(partial(as_int, code), value)
+    code.require(value.type in lattice.WHOLES, f"{value.type} as an int")
+    return value if value.type is INT else Value(INT, value.regs)
 
 
 def convert(code: Code, value: Value, kind: Type) -> Value:
     """The same value, in a wider type."""
     given = value.type
-    if isinstance(given, Maybe) and isinstance(kind, Maybe):
-        inner = Value(given.inner, value.regs[1:])
-        return code.branch(
-            code.compare("ne", value.reg, "0"), lambda: code.convert(inner, kind), lambda: code.convert(NOTHING, kind)
-        )
-    if isinstance(kind, Maybe):
-        return zero(kind) if given is NONE else Value(kind, ("1", *code.convert(value, kind.inner).regs))
-    if isinstance(given, Maybe):
-        return code.convert(code.present(value), kind)
-    if (given is BOOL and kind is INT) or (isinstance(given, Objects) and isinstance(kind, Objects)):
+    if isinstance(given, Either):
+        return code.cases(lambda each: code.convert(each, kind), value)
+    if isinstance(kind, Either) and given.family in (families := [option.family for option in kind.options]):
+        tag = families.index(given.family)
+        parts = [code.convert(value, each) if k == tag else zero(each) for k, each in enumerate(kind.options)]
+        return Value(kind, (str(tag), *(reg for part in parts for reg in part.regs)))
+    if isinstance(given, Objects) and isinstance(kind, Objects):
         return Value(kind, value.regs)
-    if given in REALS and kind in (FLOAT, NUMBER, COMPLEX):
-        beside = {FLOAT: (), NUMBER: ("0" if given is FLOAT else "1",), COMPLEX: ("0.0",)}
-        return Value(kind, (as_float(code, value), *beside[kind]))
-    if isinstance(given, Tuple) and isinstance(kind, Tuple) and len(given.items) == len(kind.items):
-        return Value(kind, _converted(code, value.parts, kind.items))
+    if isinstance(given, Parts) and isinstance(kind, Parts) and len(given.items) == len(kind.items):
+        return Value(kind, tuple(reg for part in map(code.convert, value.parts, kind.items) for reg in part.regs))
     if isinstance(given, Tuple) and isinstance(kind, Container):
         return new_list(code, kind, value.parts)
     raise Unreachable(f"{given} as {kind}")

@@ -3,14 +3,16 @@
 import ast
 from collections.abc import Callable, Hashable
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 from . import arithmetic, library, memory
-from .code import NOTHING, UNKNOWN, Code, Condition, Unreachable, Value, integer, real
-from .iteration import as_list, indexed
+from .code import NOTHING, UNKNOWN, Code, Condition, Unreachable, Value, integer, lazy, real, together
+from .iteration import SEQUENCES, as_list, each
 from .lattice import (
+    BOOL,
     COMPLEX,
-    FLOAT,
+    FLOAT64,
     INT,
     NEVER,
     NONE,
@@ -18,44 +20,48 @@ from .lattice import (
     SHARED,
     TEXT,
     Container,
-    Maybe,
+    Lazy,
     Objects,
     Static,
     Tuple,
     Type,
+    View,
     kind_of,
+    options_of,
 )
 from .world import World
 
-LISTS = ("list", "tuple")
-DICTS = ("table", "record")
+_EQUALITIES = {"list": library.same_items, "tuple": library.same_items}
+_EQUALITIES |= {"set": library.same_members, "dict": library.same_pairs}
+_OPPOSITES: dict[type, type] = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}
 
 
 class Operations(Code):
     def __init__(self, world: World, invoke: Callable[..., Value]) -> None:
         super().__init__(world, memory.convert)
         self.invoke = partial(invoke, self)  # a function of Python, with these values
+        self.invoked = 0  # how many of those were not the library's
         self.site: Hashable = None  # the place in the source that is being translated
 
     def new(self, kind: str) -> Value:
         return memory.new_container(self, self.world.site((self.site, kind), kind))
 
     def truth(self, value: Value) -> Condition:
+        return self.holds(self._truth, value)
+
+    def _truth(self, value: Value) -> Condition:
         kind = value.type
-        if value.const is not UNKNOWN and not isinstance(kind, Tuple):
+        if kind is NONE or isinstance(kind, Tuple):
+            return isinstance(kind, Tuple) and bool(kind.items)
+        if kind in (*REALS, COMPLEX, TEXT) and value.const is not UNKNOWN:
             return bool(value.const)
-        if kind is NONE or isinstance(kind, Static | Tuple):
-            return kind is not NONE and (not isinstance(kind, Tuple) or bool(kind.items))
-        if isinstance(kind, Maybe):
-            inner = Value(kind.inner, value.regs[1:])
-            return self.both(self.compare("ne", value.reg, "0"), lambda: self.truth(inner))
         if kind in (*REALS, COMPLEX):
             return arithmetic.is_nonzero(self, value)
-        if isinstance(kind, Objects) and not any(hasattr(c, "__len__") or hasattr(c, "__bool__") for c in kind.classes):
+        if is_always_true(kind):
             return True
         if kind is TEXT:
             return self.compare("ne", value.reg, "0")
-        if isinstance(kind, Container) and kind_of(kind) != "array":
+        if isinstance(kind, Container) and kind.family != "array":
             filled = kind.root.fields or kind.root.item is not NEVER
             return bool(filled) and self.compare("ne", memory.word(self, value.reg, memory.LENGTH), "0")
         raise Unreachable(f"the truth of {kind}")
@@ -70,196 +76,242 @@ class Operations(Code):
         result = self.branch(first, rest, lambda: self.constant(False))
         return False if known == [False] else self.truth(result)
 
-    def is_none(self, value: Value) -> Condition:
-        return self.compare("eq", value.reg, "0") if isinstance(value.type, Maybe) else value.type is NONE
-
     def relation(self, how: type, a: Value, b: Value) -> Condition:
-        opposite: dict[type, type] = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}
-        if how in opposite:
-            return self.negate(self.relation(opposite[how], a, b))
+        if how in _OPPOSITES:
+            return self.negate(self.relation(_OPPOSITES[how], a, b))
         if how is ast.In:
-            return self._contains(self.present(b), a)
-        if how not in (ast.Eq, ast.Is):
-            return arithmetic.ordered(self, how, self.present(a), self.present(b))
-        if NONE in (a.type, b.type):
-            return self.is_none(b if a.type is NONE else a)
-        for maybe, other in ((a, b), (b, a)):
-            if isinstance(maybe.type, Maybe):
-                inner = Value(maybe.type.inner, maybe.regs[1:])
-                compared = partial(self._related, how, inner, other)
-                return self.truth(
-                    self.branch(self.is_none(maybe), partial(self._related, how, NOTHING, other), compared)
-                )
-        if how is ast.Is and a.type.slots != "r":
-            raise Unreachable(f"the identity of {a.type}")
-        return self.compare("eq", a.reg, b.reg) if how is ast.Is else self._equal(a, b)
+            return self.holds(lambda items: self._contains(items, a), b)
+        tests: dict[type, Callable[..., Condition]] = {ast.Is: self._same, ast.Eq: self._equal}
+        return self.holds(tests.get(how) or partial(arithmetic.ordered, self, how), a, b)
 
-    def _related(self, how: type, a: Value, b: Value) -> Value:
-        return self.boolean(self.relation(how, a, b))
+    def _same(self, a: Value, b: Value) -> Condition:
+        if NONE in (a.type, b.type):
+            return a.type is b.type
+        for kind in (a.type, b.type):
+            has_identity = isinstance(kind, Objects | Container) and kind.family != "tuple"
+            self.require(has_identity or kind is BOOL, f"the identity of {kind}")
+        return a.type.family == b.type.family and self.compare("eq", a.reg, b.reg)
 
     def _equal(self, a: Value, b: Value) -> Condition:
-        if a.type in REALS and b.type in REALS:
+        first, second = _compared_as(a.type), _compared_as(b.type)
+        if not first or not second or (first != second and FLOAT64 in (a.type, b.type)):
+            raise Unreachable(f"comparing {a.type} with {b.type}")
+        if first != second or a.type is NONE:
+            return first == second
+        if first == "number":
             return arithmetic.ordered(self, ast.Eq, a, b)
-        plain = isinstance(a.type, Objects) and all(inherits(kind, "__eq__") for kind in a.type.classes)
-        if a.type is TEXT is b.type or (plain and isinstance(b.type, Objects)):
-            return self.compare("eq", a.reg, b.reg)
         if isinstance(a.type, Tuple) and isinstance(b.type, Tuple):
-            same: Condition = len(a.parts) == len(b.parts)
+            same: Condition = True
             for x, y in zip(a.parts, b.parts, strict=False):
-                same = self.both(same, partial(self.relation, ast.Eq, x, y))
-            return same
-        a, b = as_list(self, a), as_list(self, b)
-        for kinds, test in ((LISTS, library.same_items), (("set",), library.same_members), (DICTS, library.same_pairs)):
-            if kind_of(a.type) in kinds and kind_of(b.type) in kinds:
-                return self.truth(self.invoke(test, a, b))
-        raise Unreachable(f"comparing {a.type} with {b.type}")
+                same = self.both(same, lambda x=x, y=y: self.truth(self.invoke(library.same, x, y)))  # type: ignore[misc]
+            return len(a.parts) == len(b.parts) and same
+        if first in _EQUALITIES:
+            return self.truth(self.invoke(_EQUALITIES[first], as_list(self, a), as_list(self, b)))
+        return self.compare("eq", a.reg, b.reg)
+
+    def require_hashable(self, key: Value) -> None:
+        self.cases(lambda option: self.require(_is_hashable(option.type), f"{option.type} as a key"), key)
 
     def _contains(self, items: Value, wanted: Value) -> Condition:
-        if kind_of(items.type) == "record" and wanted.const is not UNKNOWN:
+        family = "tuple" if isinstance(items.type, Tuple) else items.type.family
+        self.require(family in ("list", "tuple", "deque", "set", "dict"), f"`in` on {items.type}")
+        if family in ("set", "dict"):
+            self.require_hashable(wanted)
+        if kind_of(items.type) == "record" and wanted.type is TEXT and wanted.const is not UNKNOWN:
             return memory.has_key(self, items, wanted.const)
-        if isinstance(items.type, Container) and not items.type.root.fields and items.type.root.item is NEVER:
+        if self.truth(items) is False:
             return False
-        return self.truth(
-            self.invoke(library.has if kind_of(items.type) == "table" else library.contains, items, wanted)
-        )
+        search = library.has if kind_of(items.type) == "table" else library.contains
+        return self.truth(self.invoke(search, items, wanted))
 
     def length(self, value: Value) -> Value:
-        value = self.present(value)
-        if isinstance(value.const, str) or isinstance(value.type, Tuple):
-            return integer(len(value.const if isinstance(value.const, str) else value.parts))
-        if kind_of(value.type) == "record":
-            return integer(self.op(f"call i64 @llvm.ctpop.i64(i64 {memory.word(self, value.reg, 1)})"))
-        return integer(value.regs[1] if value.type is SHARED else indexed(self, value)[0]())
+        if isinstance(value.type, Tuple) or value.type is SHARED:
+            return integer(value.regs[1] if value.type is SHARED else len(value.parts))
+        self.require(kind_of(value.type) not in (None, "bytes"), f"the length of {value.type}")
+        return integer(memory.length(self, value))
 
-    def by_key(self, record: Value, key: Value, found: Callable[[str], Any], missing: Callable[[], Value]) -> Value:
+    def _by_key(self, record: Value, key: Value, found: Callable[[str], Any], missing: Callable[[], Value]) -> Value:
         """A key that is known only at run time reaches only the record's numbers, if it has any."""
+        self.require(key.type is TEXT, f"{key.type} as a key among words")
         if key.const is not UNKNOWN:
             return found(key.const) or NOTHING
-        key = self.present(key)
-        self.require(key.type is TEXT)
-
-        fields = memory.record_fields(memory.container(record))
-        names, numbers = list(fields), [name for name, kind in fields.items() if kind in REALS]
+        fields = memory.container(record).fields
+        numbers = [name for name, kind in fields.items() if {*options_of(kind)} <= {*REALS}]
 
         def reach(name: str) -> Any:
-            self.require(name in numbers or not numbers)
+            self.require(name in numbers or not numbers, f"reaching {name!r} by a key that is known only at run time")
             return found(name)
 
-        cases = [
-            (partial(self.compare, "eq", key.reg, self.constant(name).reg), partial(reach, name)) for name in names
-        ]
+        cases = [(partial(self.compare, "eq", key.reg, self.constant(k).reg), partial(reach, k)) for k in list(fields)]
         return self.choose(cases, missing)
 
-    def get_from(self, record: Value, key: Value, default: Value | None) -> Value:
+    def get_from(self, record: Value, key: Value, default: Value | None = None) -> Value:
         def missing() -> Value:
-            self.require(default is not None)
+            self.require(default is not None, "a key that the dict lacks")
             return default or NOTHING
 
         def found(name: str) -> Value:
             if default is None:
-                self.require(memory.has_key(self, record, name))
+                self.require(memory.has_key(self, record, name), f"the key {name!r}, which the dict never has")
                 return memory.get_key(self, record, name)
             return self.branch(memory.has_key(self, record, name), partial(memory.get_key, self, record, name), missing)
 
-        return self.by_key(record, key, found, missing)
+        return self.cases(lambda option: self._by_key(record, option, found, missing), key)
 
     def get_item(self, items: Value, key: Value) -> Value:
-        items = self.present(items)
+        return self.cases(self._get_item, items, key)
+
+    def _get_item(self, items: Value, key: Value) -> Value:
         if isinstance(items.type, Tuple) and isinstance(key.const, int):
             self.require(-len(items.parts) <= key.const < len(items.parts))
             return items.parts[key.const]
         items = as_list(self, items)
-        if kind_of(items.type) == "record":
-            return self.get_from(items, key, None)
-        if kind_of(items.type) == "table":
+        kind = "array" if items.type is SHARED else kind_of(items.type)
+        if kind == "record":
+            return self.get_from(items, key)
+        if kind == "table":
+            self.require_hashable(key)
             return self.invoke(library.look_up, items, key)
-        self._require_list(items)
-        if _is_slice(key.type):
+        if kind in ("list", "tuple") and _is_slice(key.type):
             return self.invoke(library.get_slice, items, *key.parts)
-        if kind_of(key.type) == "array":
-            self.require(memory.container(key).item is INT)
-            return self.invoke(library.gather, items, key)
-        return self.invoke(library.get_item, items, integer(memory.as_int(self, key)))
+        if kind == "array" and key.type is not INT:
+            return self.invoke(library.gather, items, key) if key.type == self.world.indices else self._view(items, key)
+        self.require(kind in SEQUENCES, f"an item of {items.type}")
+        item = self.invoke(library.get_item, items, memory.as_int(self, key))
+        return Value(FLOAT64, item.regs) if kind == "array" else item
+
+    def _view(self, array: Value, key: Value) -> Value:
+        self.require(_is_slice(key.type) and array.type is not SHARED, f"{key.type} as an index of {array.type}")
+        step = 1 if key.parts[2].type is NONE else key.parts[2].const
+        self.require(type(step) is int and 0 < step < 1 << 10, "this step of a slice of an array")
+        first, _, count = self.invoke(library.span, array, *key.parts).parts
+        if isinstance(array.type, View):
+            first = integer(self.op(f"add i64 {array.regs[1]}, {self.op(f'mul i64 {first.reg}, {array.type.kind}')}"))
+            step *= array.type.kind
+        self.require(step < 1 << 10, "this step of a slice of an array")
+        return together([memory.whole(array), first, count], step, View)
 
     def set_item(self, items: Value, key: Value, value: Value) -> None:
-        items = self.present(items)
-        worded = isinstance(key.const, str) and isinstance(items.type, Container)
-        if kind_of(items.type) == "record" or (worded and self.world.make_record(memory.container(items))):
-            self.by_key(items, key, lambda name: memory.set_key(self, items, name, value), self._give_up)
-        elif kind_of(items.type) == "table":
+        self.cases(lambda *place: self._set_item(*place, value=value), items, key)
+
+    def _set_item(self, items: Value, key: Value, *, value: Value) -> None:
+        kind = kind_of(items.type)
+        if kind == "table" and isinstance(key.const, str):
+            self.world.make_record(memory.container(items))
+        if kind_of(items.type) == "record":
+            self._by_key(items, key, lambda name: memory.set_key(self, items, name, value), _new_key)
+        elif kind == "table":
+            self.require_hashable(key)
             self.invoke(library.put, items, key, value)
-        elif self._require_list(items) and _is_slice(key.type):
-            self.invoke(library.set_slice, items, *key.parts, as_list(self, value))
-        elif kind_of(key.type) == "array":
-            self.require(memory.container(key).item is INT)
+        elif kind == "array" and key.type == self.world.indices:
+            self.require(kind_of(value.type) == "array" and self.compare("ne", items.reg, value.reg))
             self.invoke(library.scatter, items, key, value)
+        elif kind == "array" and key.type is not INT:
+            self.cases(partial(self.elementwise, lambda item: item, into=self._view(items, key)), value)
+        elif (kind == "list" or items.type is SHARED) and _is_slice(key.type):
+            self.cases(lambda values: self.invoke(library.set_slice, items, *key.parts, as_list(self, values)), value)
         else:
-            self.invoke(library.set_item, items, integer(memory.as_int(self, key)), value)
+            self.require(kind in ("list", "deque", "array") or items.type is SHARED, f"changing {items.type}")
+            self.invoke(library.set_item, items, memory.as_int(self, key), value)
 
-    def _require_list(self, items: Value) -> bool:
-        if items.type is not SHARED and kind_of(items.type) in (None, "bytes"):
-            raise Unreachable(f"an item of {items.type}")
-        return True
+    def update(self, target: Value, source: Value, *, new: bool = False) -> None:
+        """`target.update(source)`, where the source may be keyword arguments. `new` is as in `memory.set_key`."""
 
-    def _give_up(self) -> Value:
-        raise Unreachable
+        def take(key: Value, value: Value) -> None:
+            if key.type is TEXT and key.const is not UNKNOWN and self.world.make_record(memory.container(target)):
+                memory.set_key(self, target, key.const, value, new=new)
+            else:
+                self.set_item(target, key, value)
 
-    def update(self, target: Value, source: Value, *, new: bool = False) -> Value:
-        """`target.update(source)`, where the source may be keyword arguments."""
-        source = self.present(source)
-        if isinstance(source.type, Tuple):
-            for name, value in zip(source.type.kind, source.parts, strict=True):
-                self.set_item(target, self.constant(name), value)
-        elif kind_of(source.type) == "record" and self.world.make_record(memory.container(target)):
-            for name in sorted(memory.container(source).fields):
-                self.branch(memory.has_key(self, source, name), partial(self._take_key, target, source, name, new))
-        else:
-            self.invoke(library.update, target, source)
-        return target
+        def take_all(pairs: Value) -> None:
+            if isinstance(pairs.type, Lazy) and isinstance(pairs.type.kind, tuple):
+                for name, value in zip(pairs.type.kind, pairs.parts, strict=True):
+                    take(self.constant(name), value)
+            else:
+                self.require(pairs.type.family == "dict", f"{pairs.type} as a dict")
+                each(self, lazy("items", pairs), lambda pair: take(*pair.parts))
 
-    def _take_key(self, target: Value, source: Value, name: str, new: bool) -> None:
-        memory.set_key(self, target, name, memory.get_key(self, source, name), new=new)
+        self.cases(take_all, source)
 
     def binary(self, how: type, a: Value, b: Value, *, in_place: bool = False) -> Value:
-        a, b = self.present(a), self.present(b)
-        kinds = kind_of(a.type), kind_of(b.type)
+        return self.cases(partial(self._binary, how, in_place), a, b)
+
+    def _binary(self, how: type, in_place: bool, a: Value, b: Value) -> Value:
+        kinds = ["tuple" if isinstance(value.type, Tuple) else kind_of(value.type) for value in (a, b)]
         if "array" in kinds:
-            return self.elementwise(
-                partial(arithmetic.binary, self, how), a, b, into=a if in_place and kinds[0] else None
-            )
-        if how is ast.BitOr and kinds[0] in DICTS and kinds[1] in DICTS:
-            target = a if in_place else self.update(self.new("record" if "record" in kinds else "table"), a, new=True)
-            return self.update(target, b, new=not in_place)
-        if how is ast.Add and (kinds[0] in LISTS or isinstance(a.type, Tuple)):
-            grows = in_place and kinds[0] == "list"
-            return self.invoke(library.extend if grows else library.concatenate, as_list(self, a), b)
-        if how is ast.Mult and (kinds[0] in LISTS or isinstance(a.type, Tuple)) and not in_place:
-            return self.invoke(library.repeat, as_list(self, a), b)
+            self.require({*kinds} <= {"array", None}, f"{how.__name__} of {a.type} and {b.type}")
+            return self.elementwise(partial(self.of_items, how), a, b, into=a if in_place and kinds[0] else None)
+        if how is ast.BitOr and a.type.family == b.type.family == "dict":
+            target = a if in_place else self.new("record" if "record" in kinds else "table")
+            for source in (a, b)[in_place:]:
+                self.update(target, source, new=not in_place)
+            return target
+        if how is ast.Add and kinds[0] == "list" and in_place and b.type.family != "array":
+            self.invoke(library.extend, a, b)
+            return a
+        if how is ast.Add and kinds[0] == kinds[1] and kinds[0] in ("list", "tuple"):
+            return self.invoke(library.concatenate, as_list(self, a), b)
+        if how is ast.Mult and (kinds[0] == "tuple" or (kinds[0] == "list" and not in_place)):
+            return self.invoke(library.repeat, as_list(self, a), memory.as_int(self, b))
         return arithmetic.binary(self, how, a, b)
+
+    def of_items(self, how: type, a: Value, b: Value) -> Value:
+        self.require(how in arithmetic.ELEMENTWISE, f"{how.__name__} of arrays")
+        return real(self.op(f"f{arithmetic.ELEMENTWISE[how]} double {a.reg}, {b.reg}"))
 
     def elementwise(self, apply: Callable[..., Value], *operands: Value, into: Value | None = None) -> Value:
         """NumPy's arithmetic on arrays of floats, which rounds as that of single floats does."""
-        arrays = [value for value in operands if kind_of(value.type) == "array"]
-        self.require(any(memory.container(array).item is FLOAT for array in arrays))
+        arrays = [value for value in (into, *operands) if value and kind_of(value.type) == "array"]
+        given = [value if value in arrays else real(memory.as_float(self, value)) for value in operands]
         size = memory.length(self, arrays[0])
         for other in arrays[1:]:
             self.require(self.compare("eq", size, memory.length(self, other)))
-        result = into or memory.sized(self, self.world.arrays[FLOAT], size)
+            if into and other != into:  # NumPy would first copy what overlaps
+                self.require(self.compare("ne", into.reg, other.reg))
+        if into:
+            memory.touch(self, into)
+        result = into or memory.sized(self, self.world.floats, size)
 
         def step(k: str) -> None:
-            items = [memory.peek(self, value, k) if value in arrays else value for value in operands]
-            memory.poke(self, result, k, apply(*(real(memory.as_float(self, item)) for item in items)))
+            memory.poke(self, result, k, apply(*(memory.peek(self, x, k) if x in arrays else x for x in given)))
 
-        if into:
-            self.world.mutate(memory.container(into))
         self.count(lambda: size, step)
         return result
 
 
 def inherits(kind: type, method: str) -> bool:
     """Whether the class leaves that as it is in `object`."""
-    return getattr(kind, method) is getattr(object, method)
+    return getattr(kind, method, None) is getattr(object, method, None)
+
+
+def is_always_true(kind: Type) -> bool:
+    if isinstance(kind, Objects):
+        return all(inherits(each, "__len__") and inherits(each, "__bool__") for each in kind.classes)
+    return (
+        bool(kind.items) if isinstance(kind, Tuple) else isinstance(kind, Static) and type(kind.thing) is FunctionType
+    )
+
+
+def _compared_as(kind: Type) -> str | None:
+    """Two values for which this differs are unequal. None is for those that compiled code does not compare."""
+    if isinstance(kind, Objects):
+        return kind.family if all(inherits(each, "__eq__") for each in kind.classes) else None
+    if isinstance(kind, Tuple) or kind in REALS:
+        return "number" if kind in REALS else "tuple"
+    return kind.family if kind in (NONE, TEXT) or (kind_of(kind) and kind.family in _EQUALITIES) else None
+
+
+def _is_hashable(kind: Type) -> bool:
+    if isinstance(kind, Tuple):
+        return all(_is_hashable(option) for item in kind.items for option in options_of(item))
+    if isinstance(kind, Objects):
+        return all(inherits(each, "__hash__") and inherits(each, "__eq__") for each in kind.classes)
+    return kind in (*REALS, NONE, TEXT)
 
 
 def _is_slice(kind: Type) -> bool:
-    return isinstance(kind, Tuple) and kind.kind is slice
+    return isinstance(kind, Lazy) and kind.kind is slice
+
+
+def _new_key() -> Value:
+    raise Unreachable("a new key that is known only at run time")

@@ -5,16 +5,17 @@ tick goes through in turn side by side, apart from what it seldom reads.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.shared_array import SharedCount
-from .lattice import BOOL, COMPLEX, FLOAT, INT, NUMBER, OPAQUE, SHARED, TEXT, Container, Maybe, Objects, Tuple, Type
-from .memory import CAPACITY, FIRST, ITEMS, LENGTH, LIST_SLOTS, SHAPES, SPARE, TOP, placed, record_fields, record_slots
-from .world import World, attributes, by_class, parts_of
+from . import lattice, memory
+from .lattice import BOOL, FLOAT, INT, OPAQUE, QUANTITY, SHARED, Container, Either, Objects, Parts, Type
+from .memory import CAPACITY, FIRST, ITEMS, LENGTH, LIST_SLOTS, SHAPES, SPARE, TOP, placed, record_slots
+from .world import ABSENT, World, attributes, by_class, family_of, parts_of
 
 Words = NDArray[np.int64]
 SLACK = 1  # items of room in a list that changes, so that a queue stays in its place
@@ -60,7 +61,7 @@ class Packer:
             self._places[id(value)] = [[*field, _UNSEEN] for field in fields]
         for place in self._places[id(value)]:
             name, kind, words, before = place
-            if (now := getattr(value, name, None)) is before:
+            if (now := getattr(value, name, ABSENT)) is before:
                 continue
             if "r" in kind.slots:
                 if before is not _UNSEEN:
@@ -77,46 +78,44 @@ class Packer:
         """Each value's slots into its row, which is all zeros."""
         if not rows.size:
             return
-        if kind is FLOAT:
+        if kind in (OPAQUE, QUANTITY, SHARED):
+            rows[:, -1] = range(len(self.opaque), len(self.opaque) + len(values))
+            self.opaque += values
+        if kind in lattice.FLOATS:
             rows.view(np.float64)[:, 0] = values
         elif kind is INT or kind is BOOL:
             rows[:, 0] = values
         elif isinstance(kind, Objects | Container):
             rows[:, 0] = self._addresses_of(kind, values)
-        elif isinstance(kind, Maybe):
-            self._write_some(kind.inner, values, rows[:, 1:], given := [value is not None for value in values])
-            rows[:, 0] = given
-        elif isinstance(kind, Tuple):
+        elif isinstance(kind, Either):
+            tags = {option.family: tag for tag, option in enumerate(kind.options)}
+            of_class = {each: tags.get(family_of(each), len(tags) - 1) for each in {*map(type, values)}}  # or opaque
+            rows[:, 0] = list(map(of_class.__getitem__, map(type, values)))
+            for tag, option, words in placed(dict(enumerate(kind.options)), 1):
+                self._write_some(option, values, rows[:, words], (rows[:, 0] == tag).tolist())
+        elif isinstance(kind, Parts):
             columns = parts_of(values)
             for k, item, words in placed(dict(enumerate(kind.items)), 0):
                 self._write(item, columns[k], rows[:, words])
-        elif kind is NUMBER:
-            rows.view(np.float64)[:, 0], rows[:, 1] = values, [not isinstance(value, float) for value in values]
-        elif kind is COMPLEX:
+        elif kind is lattice.COMPLEX:
             rows[:] = np.array(values, complex).view(np.int64).reshape(-1, 2)
-        elif kind is TEXT:
+        elif kind is lattice.TEXT:
             rows[:, 0] = list(map(self._world.text, values))
         elif kind is SHARED:
             self.counts += [value for value in values if isinstance(value, SharedCount)]
-            rows[:] = [(value.ctypes.data, len(value)) for value in values]
-        elif kind is OPAQUE:
-            rows[:, 0] = range(len(self.opaque), len(self.opaque) + len(values))
-            self.opaque += values
+            rows[:, :2] = [(value.ctypes.data, len(value)) for value in values]
 
     def _write_some(self, kind: Type, values: Sequence[Any], rows: Words, given: list[bool]) -> None:
         if all(given):
             self._write(kind, values, rows)
         elif any(given):
             some = rows[given]
-            self._write(kind, [value for value, kept in zip(values, given, strict=True) if kept], some)
+            self._write(kind, list(compress(values, given)), some)
             rows[given] = some
 
     def _addresses_of(self, kind: Objects | Container, values: Sequence[Any]) -> Sequence[int]:
-        if isinstance(kind, Container):
-            # A tuple may be the same object in places of different types, so each place gets a copy.
-            if kind.root.kind == "tuple":
-                return self._pack_lists(kind.root, values)
-            values = [list(value) if isinstance(value, tuple) else value for value in values]
+        if isinstance(kind, Container) and kind.root.kind == "tuple":
+            return self._pack_lists(kind.root, values)  # the same tuple may be in places of different types
         keys, known = list(map(id, values)), self._addresses
         if fresh := [value for key, value in dict(zip(keys, values, strict=True)).items() if key not in known]:
             if isinstance(kind, Container):
@@ -153,19 +152,23 @@ class Packer:
         slots = fields[-1][2].stop - 1 if fields else 0
         addresses, blocks = self._claim(layout.type, values, self._world.shape(each), slots, bool(layout.written))
         for name, kind, words in fields:
-            self._write(kind, attributes(values, name), blocks[:, words])
+            self._write(kind, attributes(each, values, name), blocks[:, words])
             if name in layout.written:
                 self._add_roots(addresses, words.start, kind.slots)
 
     def _pack_records(self, kind: Container, values: Sequence[Any]) -> range:
         slots = record_slots(kind)
         addresses, blocks = self._claim(kind, values, self._world.shape(slots), len(slots), kind.mutated)
-        used = {*chain.from_iterable(values)}
-        for bit, (key, each, words) in enumerate(placed(record_fields(kind), 2)):
-            if key in used:
-                given = [key in value for value in values]
-                blocks[:, 1] |= np.array(given, np.int64) << bit
-                self._write_some(each, [value.get(key) for value in values], blocks[:, words], given)
+        orders = list(map(tuple, values))
+        numbers = {order: k for k, order in enumerate(dict.fromkeys(orders))}
+        which = np.array(list(map(numbers.__getitem__, orders)))
+        for bit, (key, each, words) in enumerate(placed(kind.fields, memory.first_value(kind))):
+            ranks = np.array([order.index(key) if key in order else -1 for order in numbers])[which]
+            if (given := ranks >= 0).any():
+                at, shift = memory.rank_place(bit)
+                blocks[given, 1] |= 1 << bit
+                blocks[given, at] |= ranks[given] << shift
+                self._write_some(each, [value.get(key) for value in values], blocks[:, words], given.tolist())
         if kind.mutated:
             self._add_roots(addresses, 1, slots)
         return addresses
@@ -178,6 +181,8 @@ class Packer:
             blocks[:, SPARE], counts = counts, (counts + 7) // 8
         elif kind.kind == "deque":
             blocks[:, SPARE] = [value.maxlen or 0 for value in values]
+        elif kind.kind == "array":
+            blocks[:, SPARE] = 1  # not to be written to
         if counts.any():
             blocks[:, LENGTH], blocks[:, CAPACITY] = counts, counts + _slack(kind)
             blocks[:, ITEMS] = self._pack_items(kind, values, counts)
@@ -192,7 +197,7 @@ class Packer:
         first, words = self._room(int(sizes.sum()))
         starts = sizes.cumsum() - sizes
         words[starts] = sizes * SHAPES + self._world.shape(slots)
-        if kind.kind in ("array", "bytes"):
+        if kind.family in ("array", "bytes"):
             for value, start, size in zip(values, starts.tolist(), sizes.tolist(), strict=True):
                 part = words[start + 1 : start + size]
                 if kind.kind == "bytes":
@@ -212,7 +217,7 @@ class Packer:
 
 
 def _slack(kind: Container) -> int:
-    return SLACK if kind.mutated and kind.kind not in ("array", "tuple") else 0
+    return SLACK if kind.mutated and kind.kind != "tuple" else 0
 
 
 def as_words(addresses: range | Words) -> Words:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from . import memory
-from .code import Code, Value, integer, real
-from .lattice import FLOAT, INT, NUMBER, SHARED, WORD, WORDS
+from .code import UNKNOWN, Code, Value, integer, real
+from .lattice import SHARED, WORD, WORDS, Static
 
 EMITTERS: dict[Any, Callable[..., Value | None]] = {}
 
@@ -19,9 +19,7 @@ def primitive(emit: Callable[..., Value | None]) -> Callable[..., Any]:
 
 
 def _outside(code: Code, items: Value, index: Value) -> str:
-    return code.op(
-        f"getelementptr i64, ptr {code.op(f'inttoptr i64 {items.reg} to ptr')}, i64 {memory.as_int(code, index)}"
-    )
+    return code.op(f"getelementptr i64, ptr {code.op(f'inttoptr i64 {items.reg} to ptr')}, i64 {index.reg}")
 
 
 @primitive
@@ -35,7 +33,7 @@ def peek(code: Code, items: Value, index: Value) -> Value:
         return integer(code.op(f"load i64, ptr {_outside(code, items, index)}"))
     if items.type is SHARED:
         return real(code.op(f"load double, ptr {_outside(code, items, index)}, {memory.FLOATS}"))
-    return memory.peek(code, items, memory.as_int(code, index))
+    return memory.peek(code, items, memory.as_int(code, index).reg)
 
 
 @primitive
@@ -45,7 +43,7 @@ def poke(code: Code, items: Value, index: Value, value: Value) -> None:
     elif items.type is SHARED:
         code.do(f"store double {memory.as_float(code, value)}, ptr {_outside(code, items, index)}, {memory.FLOATS}")
     else:
-        memory.poke(code, items, memory.as_int(code, index), value)
+        memory.poke(code, items, memory.as_int(code, index).reg, value)
 
 
 @primitive
@@ -55,21 +53,19 @@ def admit(code: Code, items: Value, value: Value) -> None:
 
 @primitive
 def touch(code: Code, items: Value) -> None:
-    """Say that a container which the interpreter may know is changed."""
     if items.type is not SHARED:
-        code.world.mutate(memory.container(items))
-        code.keeps |= memory.container(items).kind != "array"
+        memory.touch(code, items)
 
 
 @primitive
 def like(code: Code, items: Value, length: Value) -> Value:
     """A new list of the same type, full of zeros."""
-    return memory.sized(code, memory.container(items), memory.as_int(code, length))
+    return memory.sized(code, memory.container(items), memory.as_int(code, length).reg)
 
 
 @primitive
 def floats(code: Code, length: Value) -> Value:
-    return memory.sized(code, code.world.arrays[FLOAT], memory.as_int(code, length))
+    return memory.sized(code, code.world.floats, memory.as_int(code, length).reg)
 
 
 @primitive
@@ -84,13 +80,18 @@ def set_header(code: Code, items: Value, offset: Value, value: Value) -> None:
 
 @primitive
 def unsigned(code: Code, value: Value) -> Value:
-    return Value(WORD, (memory.as_int(code, value),))
+    return Value(WORD, memory.as_int(code, value).regs)
 
 
 @primitive
-def is_a(code: Code, value: Value, name: Value) -> Value:
-    """Whether a number is an "int" or a "float"."""
-    value = code.present(value)
-    if value.type is NUMBER:
-        return code.boolean(code.compare("ne" if name.const == "int" else "eq", value.regs[1], "0"))
-    return code.constant(value.type is (INT if name.const == "int" else FLOAT))
+def is_a(code: Code, value: Value, families: Value) -> Value:
+    """Whether its type is of one of these families, which are given with commas between them."""
+    return code.boolean(code.holds(lambda each: each.type.family.split(", ")[0] in families.const.split(", "), value))
+
+
+@primitive
+def known(code: Code, function: Value, value: Value) -> Value:
+    """The function of a constant, worked out now."""
+    code.require(value.const is not UNKNOWN, "a name that is known only at run time")
+    assert isinstance(function.type, Static)
+    return code.constant(function.type.thing(value.const))

@@ -1,6 +1,7 @@
 """A whole program: each function that its entry leads to, translated again and again until no type widens."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -8,20 +9,21 @@ from ..core.compiling import INTERPRETED
 from . import arithmetic, library, memory
 from .calls import bound
 from .code import Unreachable, Value, integer, llvm
-from .lattice import NEVER, WORDS, Type, kind_of
+from .lattice import NEVER, WORDS, Type
 from .memory import FIRST, TOP
 from .operations import Operations
 from .source import source_of
 from .translation import Translation, Widened
 from .world import World
 
-MOST_PASSES = 200
+MOST_PASSES, DEEPEST = 200, 24
 INLINED_LINES = 250  # LLVM's time grows faster than a function's length
 ARRAY_BLOCKS = 2
-_INTRINSICS = ("fabs", "sqrt", "ceil", "floor", "rint")
+_INTRINSICS = ("fabs", "sqrt", "ceil", "floor", "rint", "trunc")
 _PRELUDE = "\n".join(
     [
         *(f"declare double @llvm.{name}.f64(double)" for name in _INTRINSICS),
+        *(f"declare {{i64, i1}} @llvm.s{name}.with.overflow.i64(i64, i64)" for name in ("add", "sub", "mul")),
         "declare i64 @llvm.abs.i64(i64, i1)",
         "declare i64 @llvm.ctpop.i64(i64)",
         "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)",
@@ -36,6 +38,7 @@ _PRELUDE = "\n".join(
         "!3 = !{!2, !2, i64 0}",
         '!4 = !{!"integer", !1, i64 0}',
         "!5 = !{!4, !4, i64 0}",
+        '!6 = !{!"branch_weights", i32 1, i32 2000}',
     ]
 )
 
@@ -58,18 +61,15 @@ class Function(NamedTuple):
 class Program:
     """`entry` takes one object, and returns whether to go on."""
 
-    def __init__(
-        self, entry: Callable[[Any], bool], stand_ins: Mapping[Any, Callable[..., Any]], outside: Sequence[Any] = ()
-    ) -> None:
-        """`stand_ins` replace functions that have no translation. Those of `outside` are called in the interpreter."""
+    def __init__(self, entry: Callable[[Any], bool], stand_ins: Mapping[Any, Callable[..., Any]]) -> None:
+        """`stand_ins` replace functions that have no translation."""
         self.world = World()
-        self.world.outside = list(outside)
         self.gaps: set[str] = set()  # what it leaves to the interpreter, and why
         self.text = ""
         self._entry, self._stand_ins = entry, stand_ins
         self._made_at = -1
         self._functions: dict[tuple[Any, tuple[Type, ...]], Function] = {}
-        self._calls: list[list[Function]] = []
+        self._calls: list[list[Function]] = [[]]
 
     def fit(self, root: object, names: Collection[str] = ()) -> None:
         """Widen the types to those of all that `root` leads to, and bring `text` up to date."""
@@ -85,39 +85,36 @@ class Program:
     def _translate_all(self, root: Type) -> None:
         self._functions, self._calls, self.gaps = {}, [[]], set()
         code = Operations(self.world, self._invoke)
-        try:
+        with code.attempt():
             goes_on = code.boolean(code.truth(code.invoke(self._entry, Value(root, (str(FIRST),)))))
             code.close(f"ret i64 {goes_on.reg}")
-        except Unreachable:
-            pass
-        parts = [_PRELUDE, f"define i64 @entry(ptr %heap) {{\n{code.text('ret i64 -1')}\n}}"]
-        code = Operations(self.world, self._invoke)
-        heap, shapes, roots = (
-            Value(WORDS, (at,)) for at in (code.op("ptrtoint ptr %heap to i64"), "%shapes", "%roots")
-        )
-        code.close(f"ret i64 {code.invoke(library.collect, heap, integer('%young'), shapes, roots).reg}")
-        head = "define i64 @collect(ptr %heap, i64 %young, i64 %shapes, i64 %roots)"
-        parts.append(f"{head} {{\n{code.text('ret i64 -1')}\n}}")
+        self.gaps |= code.gaps
+        entry = f"define i64 @entry(ptr %heap) {{\n{code.text('ret i64 -1')}\n}}"
+        self.text = "\n".join([_PRELUDE, _collector(), entry, self._called()])
+
+    def _called(self) -> str:
         used: dict[str, str] = {}
         waiting = self._calls[0]
         while waiting:
             if (function := waiting.pop()).name not in used:
                 used[function.name] = function.text
                 waiting += function.calls
-        self.text = "\n".join([*parts, *used.values()])
+        return "\n".join(used.values())
 
     def _invoke(self, code: Operations, function: FunctionType, /, *arguments: Value, **named: Value) -> Value:
         if function in INTERPRETED:
-            raise Unreachable
+            raise Unreachable(f"{function.__qualname__} is marked as interpreted")
+        code.invoked += not source_of(function).is_library
         values = bound(code, function, list(arguments), named)
         key = function, tuple(value.type for value in values)
         if key not in self._functions:
             name = f'@"{function.__qualname__}.{len(self._functions)}"'
+            code.require(len(self._calls) < DEEPEST, "calls that go too deep")
             self._functions[key] = Function(name, NEVER)
-            self._functions[key] = self._translate(name, *key)
+            self._functions[key] = self._translate(name, code.place, *key)
         callee = self._functions[key]
-        if callee.result is NEVER:  # it always gives up, or it calls itself
-            raise Unreachable
+        if callee.result is NEVER:
+            raise Unreachable(f"{function.__qualname__} always gives up here, or calls itself")
         self._calls[-1].append(callee)
         code.makes, code.keeps = code.makes + callee.makes, code.keeps or callee.keeps
         passed = [f"{llvm(s)} {reg}" for value in values for s, reg in zip(value.type.slots, value.regs, strict=True)]
@@ -128,15 +125,16 @@ class Program:
         code.require(ended)
         return Value(callee.result, tuple(regs))
 
-    def _translate(self, name: str, function: FunctionType, kinds: Sequence[Type]) -> Function:
+    def _translate(self, name: str, place: str, function: FunctionType, kinds: Sequence[Type]) -> Function:
         source, variables = source_of(function), dict[str, Type]()
         arguments = [Value(kind, tuple(f"%a{n}.{k}" for k in range(len(kind.slots)))) for n, kind in enumerate(kinds)]
         while True:
             code = Operations(self.world, self._invoke)
+            code.place, code.wraps = place, source.is_library
             self._calls.append([])
             mark = memory.word(code, "0", TOP)
             try:
-                result = Translation(source, code, variables, self._stand_ins, self.gaps).run(arguments)
+                result = Translation(source, code, variables, self._stand_ins).run(arguments)
                 if _leaves_only_waste(function, code, result.type):
                     result = memory.release(code, mark, result)
                     code.makes = ARRAY_BLOCKS * ("r" in result.type.slots)
@@ -144,9 +142,11 @@ class Program:
             except Widened:
                 continue
             except Unreachable:
+                self.gaps |= code.gaps
                 return Function(name, NEVER)
             finally:
                 calls = self._calls.pop()
+        self.gaps |= code.gaps
         returns = Function(name, result.type).returns
         row = code.op(f"insertvalue {returns} undef, i1 true, 0")
         for k, (slot, reg) in enumerate(zip(result.type.slots, result.regs, strict=True), 1):
@@ -164,4 +164,15 @@ def _leaves_only_waste(function: FunctionType, code: Operations, result: Type) -
     """Then the next function can use the same memory, while the processor still has it in its cache."""
     if code.keeps or function.__module__ == library.__name__:  # which fills new lists for its caller
         return False
-    return code.makes > ARRAY_BLOCKS if kind_of(result) == "array" else code.makes > 0 and "r" not in result.slots
+    return code.makes > ARRAY_BLOCKS if result == code.world.floats else code.makes > 0 and "r" not in result.slots
+
+
+@cache
+def _collector() -> str:
+    """It is the same in every program."""
+    program = Program(bool, {})
+    code = Operations(program.world, program._invoke)
+    heap, shapes, roots = (Value(WORDS, (at,)) for at in (code.op("ptrtoint ptr %heap to i64"), "%shapes", "%roots"))
+    code.close(f"ret i64 {code.invoke(library.collect, heap, integer('%young'), shapes, roots).reg}")
+    head = "define i64 @collect(ptr %heap, i64 %young, i64 %shapes, i64 %roots)"
+    return f"{head} {{\n{code.text('ret i64 -1')}\n}}\n{program._called()}".replace('@"', '@"collector.')

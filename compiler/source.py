@@ -1,10 +1,12 @@
 """A function's syntax tree, read from its file."""
 
 import ast
+import inspect
 import linecache
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, cached_property
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 
 from .code import Unreachable
 
@@ -12,19 +14,20 @@ from .code import Unreachable
 class Source:
     def __init__(self, function: FunctionType) -> None:
         code = function.__code__
-        tree = _functions(code.co_filename).get((code.co_name, code.co_firstlineno))
-        if tree is None:
-            raise Unreachable(f"{function.__qualname__} has no source")
-        self.function, self.tree = function, tree
+        tree, compiled = _functions(code.co_filename).get((code.co_name, code.co_firstlineno), (None, None))
+        # Such a module is written for compiled code alone: its integers wrap round, and its asserts always count.
+        self.is_library = bool(function.__globals__.get("COMPILED_ONLY"))
+        if tree is None or compiled != code:
+            raise Unreachable(f"{function.__qualname__} has no source, or its file has changed")
+        if code.co_flags & inspect.CO_GENERATOR:
+            raise Unreachable(f"{function.__qualname__} is a generator")
+        self.function, self.tree, self.file = function, tree, Path(code.co_filename).name
         given = tree.args
         every = (*given.posonlyargs, *given.args, given.vararg, *given.kwonlyargs, given.kwarg)
         self.parameters = [each.arg for each in every if each]
-        loops = [node for node in ast.walk(tree) if isinstance(node, ast.For | ast.comprehension)]
-        targets = {node for loop in loops for node in ast.walk(loop.target)}
-        stored = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
-        self.local = {node.id for node in stored}
-        self.assigned = {node.id for node in stored if node not in targets}
-        self.assigned |= self.local & {*self.parameters}
+        self.local = {*code.co_varnames, *code.co_cellvars}
+        # Any other variable keeps its value for as long as its loop's turn, or its function, lasts.
+        self.assigned = set(_reassigned(tree, {*self.parameters}))
 
     @property
     def defining_class(self) -> type:
@@ -32,16 +35,52 @@ class Source:
         kind: type = cells["__class__"].cell_contents
         return kind
 
-    def place(self, node: ast.stmt | ast.expr) -> str:
-        return f"{Path(self.function.__code__.co_filename).name}:{getattr(node, 'lineno', self.tree.lineno)}"
+    @cached_property
+    def sets_first(self) -> list[str]:
+        """Of an `__init__`: the attributes that it surely sets, before it reads another or lets anyone see `self`."""
+        names: list[str] = []
+        for statement in self.tree.body:
+            nodes = list(ast.walk(statement))
+            uses = [node for node in nodes if isinstance(node, ast.Name) and node.id in (*self.parameters[:1], "super")]
+            own = [node for node in nodes if isinstance(node, ast.Attribute) and node.value in uses]
+            sets = isinstance(statement, ast.Assign) or (isinstance(statement, ast.AnnAssign) and statement.value)
+            reads = {node.attr for node in own if not sets or isinstance(node.ctx, ast.Load)}
+            if len(own) < len(uses) or reads - {*names} or any(isinstance(node, ast.Return) for node in nodes):
+                break
+            names += [node.attr for node in own if node.attr not in names]
+        return names
 
 
 source_of = cache(Source)
 
 
+def stored_in(node: ast.AST) -> list[str]:
+    return [each.id for each in ast.walk(node) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
+
+
+def _reassigned(node: ast.AST, bound: set[str]) -> Iterator[str]:
+    if isinstance(node, ast.Name):
+        yield from stored_in(node)
+    target = node.target if isinstance(node, ast.For | ast.comprehension) else None
+    if isinstance(node, ast.For):
+        yield from bound.intersection(names := stored_in(node.target))
+        bound = bound.union(names)
+    for child in ast.iter_child_nodes(node):
+        if child is not target:
+            yield from _reassigned(child, bound)
+
+
 @cache
-def _functions(file: str) -> dict[tuple[str, int], ast.FunctionDef]:
-    found = [
-        node for node in ast.walk(ast.parse("".join(linecache.getlines(file)))) if isinstance(node, ast.FunctionDef)
-    ]
-    return {(node.name, min([node.lineno, *(each.lineno for each in node.decorator_list)])): node for node in found}
+def _functions(file: str) -> dict[tuple[str, int], tuple[ast.FunctionDef, CodeType | None]]:
+    """By name and first line: the tree, and what Python makes of it."""
+    try:
+        tree = ast.parse("".join(linecache.getlines(file)))
+        codes = [compile(tree, file, "exec", dont_inherit=True)]
+    except SyntaxError:
+        return {}
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+    compiled = {(code.co_name, code.co_firstlineno): code for code in codes}
+    found = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    keys = [(node.name, min([node.lineno, *(each.lineno for each in node.decorator_list)])) for node in found]
+    return {key: (node, compiled.get(key)) for key, node in zip(keys, found, strict=True)}

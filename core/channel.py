@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
+from .compiling import call_pure
 from .messages import Message
 from .units import ticks
 
@@ -67,10 +68,11 @@ def draws(key: bytes, count: int) -> tuple[int, ...]:
 
 def normal(word: int) -> float:
     """A standard normal number from one of `draws`."""
-    return normal_quantile(((word >> 12) + 0.5) / 2**52)
+    number: float = call_pure(_normal_quantile, ((word >> 12) + 0.5) / 2**52)
+    return number
 
 
-def normal_quantile(share: float) -> float:
+def _normal_quantile(share: float) -> float:
     return _standard_normal()(share)
 
 
@@ -127,7 +129,7 @@ class Fates:
         self._from, self._until = starts[row], starts[row + 1] if row + 1 < len(starts) else NEVER
         self._faults = faults = self._periods.rows[row]
         self._steady = self._periods.steady[row]
-        self._varies = bool(faults.jitter or faults.drop or faults.burst_drop or faults.duplicate) or bool(faults.trace)
+        self._varies = bool(faults.jitter or faults.drop or faults.burst_drop or faults.duplicate or faults.trace)
 
     def at(self, tick: int) -> Faults:
         if not self._from <= tick < self._until:

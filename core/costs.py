@@ -4,10 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 from . import plugins
+from .compiling import call_pure
 
 # A polynomial's coefficients, lowest power first; the points of `Piecewise`; or the arguments of `Function`.
 CostConfig = Sequence[Any] | Mapping[str, Any]
@@ -94,7 +94,7 @@ class Piecewise(Cost):
 
     def __init__(self, points: Sequence[Sequence[float]]) -> None:
         self.starts = [(p, cost) for p, cost in points[:-1]]  # of each piece
-        self.slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
+        self.slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in zip(points[:-1], points[1:], strict=True)]  # noqa: RUF007
         self._corners = [p for p, _ in self.starts[1:]]
 
     def value(self, p: float) -> float:
@@ -145,7 +145,7 @@ class Function(Cost):
         step = self._step
         centre = min(max(p, self._low + step), self._high - step)
         points = max(centre - step, self._low), centre, min(centre + step, self._high)
-        below, value, above = (float(self._function(point)) for point in points)
+        below, value, above = (call_pure(self._function, point) for point in points)
         slope, curvature, offset = (above - below) / (2 * step), (above - 2 * value + below) / step**2, p - centre
         return value + offset * (slope + offset * curvature / 2), slope + offset * curvature, curvature
 

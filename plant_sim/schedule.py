@@ -34,7 +34,7 @@ class Schedule:
         self._scenario = scenario
         self.all: list[Span] = []
         self.spans: dict[str, list[Span]] = defaultdict(list)  # by kind of event
-        self.edges: dict[int, list[Span]] = defaultdict(list)  # by the ticks at which they start and end
+        self.edges: dict[int, list[Span]] = {}  # by the ticks at which they start and end
         self._islands: list[tuple[Span, dict[str, int]]] | None = None
         self._trace_names: dict[int, str] = {}
         self.traces: dict[str, Trace] = {}  # by the names that timetables give them
@@ -51,8 +51,8 @@ class Schedule:
         self.has_silence |= bool(event.link and self._overlay([(start, event.link)]).silent)
         self.all.append(span)
         self.spans[event.kind].append(span)
-        self.edges[start].append(span)
-        self.edges[end].append(span)
+        self.edges.setdefault(start, []).append(span)
+        self.edges.setdefault(end, []).append(span)
         self._islands = None
 
     @property
@@ -70,7 +70,7 @@ class Schedule:
                 del self.edges[span.end]
             span.end = tick
             span.event = span.event.model_copy(update={"until": time_of(tick, self._scenario.tick)})
-            self.edges[tick].append(span)
+            self.edges.setdefault(tick, []).append(span)
         self._islands = None
         return len(ending)
 

@@ -123,7 +123,7 @@ class PricedLines:
 
     def _exchange_with(self, neighbour: str, measured: Measurement) -> complex:
         """Parallel lines share one message, so their prices are averaged with these weights."""
-        pairs = zip(self._node.lines, measured["flows"], strict=True)
+        pairs = list(zip(self._node.lines, measured["flows"], strict=True))
         square = measured["voltage"] ** 2
         parts = [complex(*flow) - line.own.conjugate() * square for line, flow in pairs if line.neighbour == neighbour]
         return add_up(parts) or TINY

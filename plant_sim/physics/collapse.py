@@ -40,7 +40,7 @@ class CollapseWatch:
             bus = int(np.abs(voltage - 1).argmax())
             raise self._collapse(bus, f"the voltage ran away to {voltage[bus]:.3g} per unit", conditions, state, growth)
         limit = self._omega_limit
-        if rate.dot(rate) > limit**2 and np.abs(rate[::2][self._forming]).max() > limit:  # the first test is quicker
+        if np.abs(rate[::2][self._forming]).max() > limit:
             bus = int(self._forming[np.abs(rate[2 * self._forming]).argmax()])
             hertz = self._grid.frequency + rate[2 * bus] / math.tau
             raise self._collapse(bus, f"the frequency ran away to {hertz:.3g} Hz", conditions, state, growth)

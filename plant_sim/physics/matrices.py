@@ -18,6 +18,10 @@ def scaled_rows(matrix: Any, factors: Floats) -> Any:
     return scaled
 
 
+def sum_of_squares(vector: Floats) -> float:
+    return float(np.add.accumulate(vector * vector)[-1])
+
+
 class Sparse:
     """A complex CSR matrix, for vectors that have each entry's real and imaginary part side by side."""
 
@@ -31,7 +35,7 @@ class Sparse:
         self.rows, self.columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
         self.values: Floats = entries.data.astype(float)
         self.starts = real.indptr  # of each row's entries
-        self.size: int = real.shape[0]
+        self.size, self.width = real.shape
 
     def times(self, vector: Floats) -> Floats:
         return np.bincount(self.rows, self.values * vector[self.columns], self.size).astype(float, copy=False)

@@ -1,6 +1,5 @@
 """Newton's method for the plant's equations, with a factorisation that is kept for as long as it converges."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
@@ -8,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...core.compiling import interpreted
-from .matrices import Dense, scaled_rows
+from ...core.compiling import call_pure, interpreted
+from .matrices import Dense, scaled_rows, sum_of_squares
 from .network import Floats
 
 TOLERANCE = 1e-8  # on the last correction, in rad and p.u.; the error that remains is far smaller
@@ -39,7 +38,11 @@ class _Factors:
 
     def __init__(self, matrix: Any) -> None:
         # SuperLU solves a transposed system twice as fast: it then makes no call of BLAS for each busbar.
-        self.times: Callable[[Floats], Floats] = partial(splu(sparse.csc_array(matrix.T)).solve, trans="T")
+        self._solve = partial(splu(sparse.csc_array(matrix.T)).solve, trans="T")
+
+    def times(self, vector: Floats) -> Floats:
+        product: Floats = call_pure(self._solve, vector)
+        return product
 
 
 class Newton:
@@ -59,7 +62,7 @@ class Newton:
             for _ in range(self._quick):
                 correction = self.inverse.times(self._residual(state, linear, constant))
                 state = state - correction
-                size = correction.dot(correction)
+                size = sum_of_squares(correction)
                 if size < TOLERANCE**2:
                     return state
                 if not size < self._astray:

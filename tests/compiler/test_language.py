@@ -9,43 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from both_ways import compiled, picture
 from scipy import sparse
 
 from gridflock.compiler import machine_code
-from gridflock.compiler.machine import Machine
-from gridflock.compiler.program import Program
 from gridflock.core.channel import draws
-from gridflock.core.compiling import interpreted
+from gridflock.core.compiling import call_pure, interpreted
 from gridflock.core.messages import wire_size
 from gridflock.core.shared_array import Tape
 from gridflock.core.sums import add_up
-from gridflock.plant_sim.physics.matrices import Dense, Sparse
-from gridflock.testbed.engines.compiled.stand_ins import STAND_INS
+from gridflock.plant_sim.physics.matrices import Dense, Sparse, sum_of_squares
 
 
-def compiled(root, outside=()):
-    program = Program(type(root).step, STAND_INS, outside)
-    program.fit(root, names={"a", "b", "c"})
-    code = machine_code.cached(program.text) or machine_code.keep(program.text, machine_code.compile_text(program.text))
-    return program, Machine(program.world, code, root)
-
-
-def picture(value):
-    """Types and bits, so that 1 is not 1.0 and 0.0 is not -0.0."""
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind, value.tobytes()
-    if isinstance(value, dict):
-        return {key: picture(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | deque):
-        return [picture(item) for item in value]
-    return (type(value), picture(vars(value))) if hasattr(value, "__dict__") else repr(value)
-
-
-def same_both_ways(root, times, outside=()):
+def same_both_ways(root, times):
     twin = copy.deepcopy(root)
     for _ in range(times):
         twin.step()
-    program, machine = compiled(root, outside)
+    program, machine = compiled(root)
     assert machine.run(times) == (times, False), program.gaps
     machine.hand_back()
     assert picture(root) == picture(twin)
@@ -120,7 +100,7 @@ class Products(Cases):
         y = np.zeros(len(x))
         y[::2] = np.cos(x[1::2]) * dense.times(x)[::2] - 2.0
         y += sparse.times(-x) / 3
-        return y, float(np.abs(y).max()), y.tolist()[-1]
+        return y, float(np.abs(y).max()), y.tolist()[-1], sum_of_squares(y)
 
 
 def test_stand_ins_give_what_they_stand_in_for():
@@ -136,7 +116,7 @@ def test_stand_ins_give_what_they_stand_in_for():
         matrix = sparse.csr_array((numbers.normal(size=(size, size)) + 1j) * (numbers.random((size, size)) < 0.3))
         return Dense(numbers.normal(size=(2 * size, 2 * size))), Sparse(matrix), numbers.normal(size=2 * size)
 
-    same_both_ways(Products([product(size) for size in range(2, 42, 3)]), 14)
+    same_both_ways(copy.deepcopy(Products([product(size) for size in range(2, 42, 3)])), 14)
 
 
 class Point(NamedTuple):
@@ -309,7 +289,7 @@ class Stumbles:
                 case "marked":
                     self.seldom()
                 case "outside":
-                    self.values["a"] = math.log(-1.0 * self.tick)
+                    self.values["a"] = call_pure(math.log, -1.0 * self.tick)
         return True
 
     @interpreted
@@ -322,7 +302,7 @@ def test_a_call_that_gives_up_leaves_no_mark(how):
     root, twin = Stumbles(how), Stumbles(how)
     for _ in range(699):
         twin.step()
-    machine = compiled(root, [math.log])[1]
+    machine = compiled(root)[1]
     assert machine.run(300) == (300, False)
     taken = root.tape.take().tolist()
     assert machine.run(1000) == (399, True)
@@ -333,11 +313,11 @@ def test_a_call_that_gives_up_leaves_no_mark(how):
 
 class Logarithms(Cases):
     def result(self, x):
-        return math.log(x)
+        return call_pure(math.log, x)
 
 
 def test_the_interpreter_can_be_called_for_one_function():
-    same_both_ways(Logarithms([(0.5,), (7.0,)]), 2, [math.log])
+    same_both_ways(Logarithms([(0.5,), (7.0,)]), 2)
 
 
 def test_a_damaged_cache_is_not_run(monkeypatch, tmp_path):
@@ -345,8 +325,24 @@ def test_a_damaged_cache_is_not_run(monkeypatch, tmp_path):
     monkeypatch.setattr(machine_code, "_loaded", {})
     text = compiled(Stumbles("key"))[0].text
     machine_code._loaded.clear()
-    assert machine_code.cached(text)
+    assert machine_code.cached(text, pytest.fail)
     machine_code._loaded.clear()
     (file,) = machine_code.cache_folder().iterdir()
     file.write_bytes(file.read_bytes()[:-40])
-    assert machine_code.cached(text) is None
+    assert machine_code.cached(text, pytest.fail) is None
+
+
+@pytest.mark.parametrize("what", ["folder", "file"])
+@pytest.mark.parametrize("fault", [0o020, 0o002, "owner"])
+def test_code_that_others_can_write_to_is_not_run(what, fault, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(machine_code, "_loaded", {})
+    text, warnings = compiled(Logarithms([(0.5,)]))[0].text, []
+    machine_code._loaded.clear()
+    path = machine_code.cache_folder() if what == "folder" else next(machine_code.cache_folder().iterdir())
+    if fault == "owner":
+        monkeypatch.setattr("os.geteuid", lambda: path.stat().st_uid + 1)
+    else:
+        path.chmod(path.stat().st_mode | fault)
+    assert machine_code.cached(text, warnings.append) is None
+    assert len(warnings) == 1 and "other users can write" in warnings[0]

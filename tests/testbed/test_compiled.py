@@ -122,10 +122,22 @@ def test_without_a_compiler_the_run_is_only_slower(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(machine_code, "is_available", lambda: False)
         assert simulate(tmp_path / "none", paper12(events=[])).passed
-    monkeypatch.setattr(machine_code, "cached", lambda _text: None)
+    monkeypatch.setattr(machine_code, "cached", lambda _text, _warn: None)
     monkeypatch.setattr(supply, "COMPILE_SECONDS", 0.0)
     run = simulate(tmp_path / "late", paper12(events=[]))
     assert run.passed and any("the compiler took too long" in warning for warning in run.summary["warnings"])
+
+
+@pytest.mark.slow
+def test_a_cache_that_others_can_write_to_is_warned_of_once(tmp_path, monkeypatch):
+    monkeypatch.setenv(supply.SETTING, "always")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(machine_code, "_loaded", {})
+    machine_code.cache_folder().mkdir(parents=True)
+    machine_code.cache_folder().chmod(0o777)
+    summary = simulate(tmp_path / "out", paper12(RAMP, duration=5, controller={"law": "droop"})).summary
+    assert summary["compiled_ticks"] and sum("other users can write" in each for each in summary["warnings"]) == 1
+    assert not list(machine_code.cache_folder().iterdir())
 
 
 def test_an_unknown_setting_is_refused(tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ class RealUnits:
 
     def outputs(self, state: list[float]) -> list[tuple[int, float, float]]:
         """The node, p and q of each unit that runs."""
-        rows = ((unit.position, unit.equations(state[own], state[at], state[at + 1])) for unit, at, own in self.running)
+        rows = [(unit.position, unit.equations(state[own], state[at], state[at + 1])) for unit, at, own in self.running]
         return [(node, row[0], row[1]) for node, row in rows]
 
     def residual(self, state: list[float]) -> list[float]:

@@ -1,46 +1,73 @@
 """What compiled code runs in the place of the few functions that lean on a library written in C."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
-from ....agents import sending
+import msgpack
+
 from ....compiler.blake2b import digest_words
-from ....compiler.primitives import floats, is_a, peek, poke, size
+from ....compiler.primitives import floats, is_a, known, peek, poke, size
 from ....core import channel, messages
+from ....plant_sim.physics import matrices
 from ....plant_sim.physics.matrices import Dense, Sparse
 
+COMPILED_ONLY = True
+_LEAST = -(1 << 63)
 
-def _same(value: Any) -> Any:
-    return value
+
+def _plain_number(value: Any) -> Any:
+    assert not is_a(value, "word")
+    return value if is_a(value, "int, bool") and value > _LEAST else float(value)
 
 
 def _is_whole(value: Any) -> Any:
-    return value is not None and is_a(value, "int")
+    assert not is_a(value, "opaque")
+    return is_a(value, "int, word")
 
 
-def _has_keys(message: Any, keys: Any) -> bool:
-    """No message on the local engine comes from a stranger."""
-    return all(key in message for key in keys)
+def _has_numbers(message: Any, keys: Any) -> bool:
+    total = 0.0
+    for key in keys:
+        if key not in message:
+            return False
+        total += message[key]
+    return math.isfinite(total)
 
 
 def _wire_size(message: Any) -> int:
-    """As msgpack encodes a map of numbers under short keys."""
+    """As msgpack encodes a map of numbers."""
+    assert is_a(message["epoch"], "int")
     total = 1 if len(message) < 16 else 3
     for key, value in message.items():
-        total += 1 + len(key) + (5 if key == "epoch" else _number_size(value))
+        total += known(_key_size, key) + (5 if key == "epoch" else _number_size(value))
     return total
+
+
+def _key_size(key: str) -> int:
+    return len(msgpack.packb(key))
 
 
 def _number_size(value: Any) -> int:
     if is_a(value, "float"):
         return 9
+    assert is_a(value, "int, bool")
     if -32 <= value < 128:
         return 1
-    magnitude = value if value >= 0 else -2 * value - 1
+    magnitude = value if value >= 0 else -2 * max(value, -1 << 32) - 1
     return 2 if magnitude < 1 << 8 else 3 if magnitude < 1 << 16 else 5 if magnitude < 1 << 32 else 9
 
 
+def _sum_of_squares(vector: Any) -> Any:
+    assert len(vector)
+    total = 0.0
+    for k in range(size(vector)):
+        total += peek(vector, k) * peek(vector, k)
+    return total
+
+
 def _sparse_times(matrix: Sparse, vector: Any) -> Any:
+    assert len(vector) == matrix.width
     product, starts, columns, values = floats(matrix.size), matrix.starts, matrix.columns, matrix.values
     for row in range(matrix.size):
         total = 0.0
@@ -52,6 +79,7 @@ def _sparse_times(matrix: Sparse, vector: Any) -> Any:
 
 def _dense_times(matrix: Dense, vector: Any) -> Any:
     count, values = size(vector), matrix.values
+    assert size(values) == count * count
     product = floats(count)
     for column in range(0, count - 3, 4):  # four at a time, since each sum waits for the store of the one before
         a, b, c, d = peek(vector, column), peek(vector, column + 1), peek(vector, column + 2), peek(vector, column + 3)
@@ -67,12 +95,11 @@ def _dense_times(matrix: Dense, vector: Any) -> Any:
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
     channel.draws: digest_words,
-    messages.plain_number: _same,
-    messages.has_numbers: _has_keys,
+    messages.plain_number: _plain_number,
+    messages.has_numbers: _has_numbers,
     messages.is_whole: _is_whole,
     messages.wire_size: _wire_size,
-    sending.blank: _same,
+    matrices.sum_of_squares: _sum_of_squares,
     Sparse.times: _sparse_times,
     Dense.times: _dense_times,
 }
-OUTSIDE = [channel.normal_quantile]

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cache
 from time import perf_counter, sleep
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from ....core.plugins import describe
 from ....plant_sim.simulation import Simulation
 from ...signals import Stop
 from ..child_processes import ChildProcesses, module_command
-from .stand_ins import OUTSIDE, STAND_INS
+from .stand_ins import STAND_INS
 
 SETTING = "GRIDFLOCK_COMPILE"
 WORTH_LOOKING, WORTH_COMPILING = 1.5, 4.0  # seconds that must be left to save, for a look in the cache and to compile
@@ -27,7 +28,7 @@ _programs: dict[object, Program] = {}  # of runs that are one of many: their typ
 
 class Supply:
     def __init__(self, simulation: Simulation, stop: Stop, one_of_many: bool, notify: Callable[[str], None]) -> None:
-        self._simulation, self._stop, self._notify = simulation, stop, notify
+        self._simulation, self._stop, self._notify = simulation, stop, cache(notify)  # it says each thing once
         if (setting := os.environ.get(SETTING) or "auto") not in ("auto", "always", "never"):
             raise InputError(f"{SETTING}: '{setting}' is not known. Choose auto, always or never.")
         self.always, self.is_over = setting == "always", setting == "never"
@@ -55,11 +56,11 @@ class Supply:
         if not (self.always or seconds > least or kind in self._programs) or not machine_code.is_available():
             self.is_over = True
             return None
-        program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS, OUTSIDE))
+        program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS))
         try:
             self._take_result()
             program.fit(root, scenario.grid.index)
-            code = machine_code.cached(program.text) or self._compile(program.text, seconds, pace)
+            code = machine_code.cached(program.text, self._notify) or self._compile(program.text, seconds, pace)
             return Machine(program.world, code, root) if code else None
         except Exception as error:  # nothing has been changed yet, so the interpreter can go on
             self.is_over = True
