@@ -1,5 +1,6 @@
 """The plant as the launcher starts it. See `mqtt` for what passes between them."""
 
+import gc
 import json
 import os
 import sys
@@ -40,6 +41,7 @@ def _obey(orders: Iterator[dict[str, Any]], plant: PlantProcess) -> None:
 
 
 def main() -> None:
+    gc.freeze()  # or the exit would take a quarter of a second to search the libraries for garbage
     channel = os.dup(1)
     os.dup2(2, 1)  # a plug-in's print must not pass for news
 
