@@ -6,17 +6,27 @@ BIN := $(VENV)/bin
 FILES := $(sort $(shell find $(dir $(wildcard */__init__.py)) -type f ! -name '*.pyc'))
 LINKED := $(VENV)/.linked-$(firstword $(shell echo $(FILES) | cksum))
 LINK := --quiet --config-settings editable_mode=strict --editable
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-slow fuzz test-compose test-versions test-wine bench bench-links campaign lint install dev clean
+# The tests that judge numbers, and the SIMD extensions that NumPy would use on this processor.
+NUMERICAL := $(addprefix tests/,agents importers plant_sim released studies verdict)
+SIMD = $(shell $(BIN)/python -c 'import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))')
+# OpenBLAS's oldest kernel for x86-64, with neither AVX nor fused products.
+KERNEL ?= Prescott
+
+.PHONY: demo test test-slow test-rounding fuzz test-compose test-versions test-wine bench bench-links campaign lint install dev clean
 
 demo: install
 	$(BIN)/gridflock run demo
 
 test: dev
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: dev
-	$(BIN)/pytest -n 2 -m slow
+	$(PYTEST) -m slow
+
+test-rounding: dev
+	OPENBLAS_CORETYPE=$(KERNEL) NPY_DISABLE_CPU_FEATURES="$(SIMD)" $(PYTEST) -m "not slow" $(NUMERICAL)
 
 fuzz: dev
 	$(BIN)/python tests/compiler/fuzz.py 100000

@@ -9,6 +9,7 @@ import gridflock
 from support import cli, simulate
 from support.releases import (
     DIFFERENCED,
+    OF_THE_OPTIMUM,
     ROUNDING,
     SITE_TOLERANCE,
     V1,
@@ -38,12 +39,18 @@ def assert_runs_again(folder, out, tolerance):
 
 def assert_judged_alike(now, before, tolerance):
     """Of the checks, not the worst time and node: rounding chooses among those that are equal."""
+
+    def tolerance_of(name):
+        return max(tolerance, OF_THE_OPTIMUM) if name in ("optimum", "binding", "cost_gap") else tolerance
+
     checks = {(check["name"], check.get("from")): check for check in now["checks"]}
     for check in before["checks"]:
         kept = {key: value for key, value in check.items() if key not in ("t", "node", "line")}
-        assert_holds(checks[check["name"], check.get("from")], kept, tolerance, check["name"])
-    figures = {key: value for key, value in before.items() if key not in (*NOT_RESULTS, "checks")}
-    assert_holds(now, figures, tolerance)
+        assert_holds(checks[check["name"], check.get("from")], kept, tolerance_of(check["name"]), check["name"])
+    for summary in (now, before):
+        summary["loosened"].sort(key=lambda entry: entry["name"])  # it has no particular order
+    for key in before.keys() - {*NOT_RESULTS, "checks"}:
+        assert_holds(now[key], before[key], tolerance_of(key), key)
 
 
 @each("runs/*")
@@ -111,6 +118,7 @@ def test_a_sweep_is_resumed_and_its_cells_repeat(tmp_path):
             assert_holds([float(now[key]), alone[key]], [float(before[key])] * 2, ROUNDING, key)
 
 
+@pytest.mark.slow  # ANDES first generates its code
 def test_a_scenario_on_andes_is_read():
     pytest.importorskip("andes")
     scenario = gridflock.load_scenario(V2 / "inputs/andes.yaml")

@@ -24,6 +24,8 @@ ROUNDING = 1e-9
 # v1's cost function is differentiated numerically. Its curvature, on which gains and a price depend, is a second
 # difference over h = 1e-4, which rounding moves by up to 4 ε C / h², with C at most 0.35.
 DIFFERENCED = 4 * math.ulp(1.0) * 0.35 / 1e-4**2
+# The central optimum's solver aims at 1e-10, and falls back on 1e-6 if rounding keeps it from that.
+OF_THE_OPTIMUM = 1e-6
 # Of all that a site's plant computes. The integrator is still that of the release.
 SITE_TOLERANCE = ROUNDING
 
@@ -59,9 +61,6 @@ def assert_holds(new, old, tolerance, place=""):
         assert old.keys() <= new.keys(), place
         for key, value in old.items():
             assert_holds(new[key], value, tolerance, f"{place}.{key}")
-    elif place == ".loosened":  # in no particular order
-        assert_holds(*({entry["name"]: entry for entry in own} for own in (new, old)), tolerance, "loosened")
-        assert len(new) == len(old)
     elif isinstance(old, list):
         assert len(new) == len(old), place
         for position, pair in enumerate(zip(new, old, strict=True)):
