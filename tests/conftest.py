@@ -1,10 +1,19 @@
+import gc
 import itertools
+import os
 import signal
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import Background, Broker
+# Before NumPy and gridflock are loaded. BLAS's threads only spin here, so the command turns them off too.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Images often forbid bytecode, and each of some hundred processes would then compile gridflock anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
+from support import Background, Broker  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -14,13 +23,19 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _own_cache(tmp_path_factory, worker_id):
-    """Of compiled code. The workers share it, and the user's stays as it is."""
-    folder = tmp_path_factory.getbasetemp()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str((folder if worker_id == "master" else folder.parent) / "cache"))
-        yield
+def pytest_sessionstart(session):
+    """Compiled code and Matplotlib's fonts are kept for all workers and suites, and the user's cache stays as it is."""
+    os.environ["XDG_CACHE_HOME"] = str(session.config.cache.mkdir("xdg"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A quick test's runs end before the compiler has paid for itself. One that is about compiling sets this anew."""
+    os.environ["GRIDFLOCK_COMPILE"] = "auto" if item.get_closest_marker("slow") else "never"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what the tests import lives to the end, so it need not be searched for garbage
 
 
 @pytest.fixture(autouse=True)

@@ -34,7 +34,7 @@ HARD_CASES = {
 
 @pytest.mark.parametrize("case", [pytest.param(case, marks=[slow] * (case != "restart")) for case in HARD_CASES])
 def test_robust_returns_to_rest_at_equal_marginal_cost(tmp_path, case):
-    run = simulate(tmp_path, HARD_CASES[case] | {"expect": AT_REST})
+    run = simulate(tmp_path, HARD_CASES[case] | {"expect": AT_REST}, one_of_many=True)
     assert run.passed, run.summary["checks"]
     weights, p_gen, price = np.arange(1.0, 1.75, 0.1), run.p_gen[-1, :8], run.price[-1, :8]
     free = ~np.isnan(price) & (p_gen < 0.6)
@@ -159,7 +159,8 @@ def random_scenario(seed):
 )
 def test_the_grid_converges_after_random_faults(tmp_path, seed):
     scenario = random_scenario(seed)
-    assert simulate(tmp_path, scenario).passed, f"this scenario replays it:\n{yaml.safe_dump(scenario)}"
+    run = simulate(tmp_path, scenario, one_of_many=True)
+    assert run.passed, f"this scenario replays it:\n{yaml.safe_dump(scenario)}"
 
 
 @given(st.permutations(range(100)))

@@ -90,7 +90,8 @@ def test_both_engines_write_one_trace_under_faults_and_leave_nothing_else(tmp_pa
     events = step(7, 0.2), {"at": 1.5, "until": 3, "crash": 2}
     write(work / "a.yaml", on("mine.xlsx", *events, network=POOR_LINKS, duration=4, expect=NO_CHECKS))
     (scratch := tmp_path / "tmp").mkdir()
-    cli("run", "a.yaml", "--out", "mqtt", cwd=work, env=os.environ | {"TMPDIR": str(scratch)}, check=True)
+    done = cli("run", "a.yaml", "--out", "mqtt", cwd=work, env=os.environ | {"TMPDIR": str(scratch)})
+    assert done.returncode == 0
     assert {path.name for path in work.iterdir()} == {"a.yaml", "mine.xlsx", "mqtt"}
     assert not [path for path in scratch.rglob("*") if path.is_file()]
     assert (work / "mqtt" / "report.html").is_file()

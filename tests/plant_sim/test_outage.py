@@ -67,13 +67,13 @@ def test_both_engines_write_the_same_trace_through_an_outage(tmp_path):
     ids=["poor links", "a fast utility"],
 )
 def test_it_passes_in_worse_conditions(tmp_path, change):
-    run = simulate(tmp_path, load_scenario("outage", change))
+    run = simulate(tmp_path, load_scenario("outage", change), one_of_many=True)
     assert failed(run) == set() and len(run.summary["reconnections"]) == 1
 
 
 @pytest.mark.slow
 def test_it_passes_with_a_battery_that_runs_empty_in_the_island(tmp_path):
-    run = simulate(tmp_path, load_scenario("outage", {"grid.nodes.3.charge": "1.5%"}))
+    run = simulate(tmp_path, load_scenario("outage", {"grid.nodes.3.charge": "1.5%"}), one_of_many=True)
     battery, charge = kilowatts(run, "battery"), run["charge"][:, NAMES.index("battery")]
     assert battery[run.t.searchsorted(135)] > 100 and abs(battery[run.t.searchsorted(239)]) < 5
     assert charge.min() >= 0

@@ -7,10 +7,10 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 import pytest
@@ -22,9 +22,11 @@ from gridflock.broker.mosquitto import find_mosquitto
 from gridflock.testbed.run import Options, execute
 from gridflock.testbed.signals import Stop
 
+from .warm_start import GRIDFLOCK as GRIDFLOCK
+from .warm_start import start_command
+
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
-GRIDFLOCK = str(Path(sys.executable).parent / "gridflock")
 STEP = {"at": 1, "load": {"node": 9, "p": 0.1}}
 NO_CHECKS = {"frequency": "off", "price": "off", "voltage": "off"}
 
@@ -75,14 +77,20 @@ def write(path, data):
     return path
 
 
-def simulate(folder, scenario):
-    """Run on the local engine, without the report."""
-    return read_run(execute(load_scenario(scenario), Options("local", out=folder, report=False), Stop()))
+def simulate(folder, scenario, one_of_many=False):
+    """Run on the local engine, without the report. Many long runs that are alike can share their compiled code."""
+    options = Options("local", out=folder, report=False, one_of_many=one_of_many)
+    return read_run(execute(load_scenario(scenario), options, Stop()))
 
 
 def cli(*arguments, timeout=200, **keys):
-    command = [GRIDFLOCK, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, stdin=subprocess.DEVNULL, **keys)
+    with TemporaryDirectory() as folder:
+        streams = Path(folder, "stdout"), Path(folder, "stderr")
+        process = start_command(arguments, *streams, **keys)
+        try:
+            done = subprocess.CompletedProcess(arguments, process.wait(timeout), *map(Path.read_text, streams))
+        finally:
+            process.kill()
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -114,11 +122,10 @@ def is_alive(process):
 class Background:
     """A gridflock command that runs beside the test, with its output in a file."""
 
-    def __init__(self, log, *arguments, program=(GRIDFLOCK,), **keys):
+    def __init__(self, log, *arguments, **keys):
         self._log = log
-        with log.open("w") as stream:
-            command = [*program, *map(str, arguments)]
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream, **keys)
+        log.write_text("")
+        self.process = start_command(arguments, log, log, **keys)
         self._seen = set()
 
     @property
@@ -205,16 +212,15 @@ class Broker:
     def __init__(self, kind, folder, no_delay=True, settings=""):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self._command, self._environment = [GRIDFLOCK, "broker", "--port", str(self.port)], os.environ | choosing(kind)
+        self._arguments, self._keys = ["broker", "--port", self.port], {"env": os.environ | choosing(kind)}
         if kind == "mosquitto":
             config = folder / "mosquitto.conf"
             settings = f"listener {self.port} 127.0.0.1\nallow_anonymous true\n{settings}\n"
             config.write_text(settings + "set_tcp_nodelay true\n" * no_delay)
-            self._command = [mosquitto(), "-c", str(config)]
+            self._arguments, self._keys = ["-c", config], {"program": [mosquitto()]}
 
     def start(self):
-        quiet = subprocess.DEVNULL
-        self.process = subprocess.Popen(self._command, env=self._environment, stdout=quiet, stderr=quiet)
+        self.process = start_command(self._arguments, Path(os.devnull), Path(os.devnull), **self._keys)
         wait_for(lambda: listens(self.port), "the broker")
 
     def stop(self):

@@ -23,7 +23,7 @@ def without_agent(name, folder, until=None):
     """The built-in `outage`, with an agent that dies 20 s before the supply does."""
     scenario = load_scenario("outage").plain()
     scenario["events"].append({"at": 100, "until": until, "crash": name})
-    return simulate(folder, scenario)
+    return simulate(folder, scenario, one_of_many=True)
 
 
 def assert_energy_balances(run):

@@ -113,6 +113,7 @@ def test_faults_that_keep_to_a_timetable_need_no_interpreter(tmp_path, monkeypat
 
 
 def test_a_short_run_does_not_look_for_compiled_code(tmp_path, monkeypatch):
+    monkeypatch.delenv(supply.SETTING)
     monkeypatch.delattr(supply.Program, "fit")
     assert simulate(tmp_path / "out", paper12(duration=3, events=[])).summary["compiled_ticks"] == 0
 
