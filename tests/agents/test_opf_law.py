@@ -15,6 +15,11 @@ RADIO = {"delay": "200 ms", "drop": "30%"}
 RESTORED = math.tau * 1e-4
 
 
+def long_run(folder, scenario):
+    """On the paper's grid, so that one compiled program serves them all."""
+    return simulate(folder, scenario, one_of_many=True)
+
+
 def assert_optimal(run, gap=5e-4):
     assert run.passed, run.summary["checks"]
     assert abs(run.summary["optimum"]["gap"]) < gap
@@ -47,7 +52,7 @@ def test_its_check_fails_while_it_is_short_of_the_optimum(tmp_path):
 )
 def test_it_finds_the_optimum_from_equal_prices(tmp_path, floor, p, q, network):
     scenario = {"grid": floored(floor, p, q), "duration": 250 if floor else 150, "network": network}
-    run = simulate(tmp_path, scenario | {"controller": FROM_EQUAL_PRICES})
+    run = long_run(tmp_path, scenario | {"controller": FROM_EQUAL_PRICES})
     assert_optimal(run)
     if floor:
         assert run.voltage[0].min() < 0.95
@@ -75,7 +80,7 @@ def test_it_finds_the_optimum_of_matpowers_cases(tmp_path, name, duration, gap):
     ids=str,
 )
 def test_it_restores_frequency_during_a_fault_and_the_optimum_afterwards(tmp_path, fault):
-    run = simulate(tmp_path, paper12({"at": 0.5, "until": 120} | fault, duration=240, controller="opf"))
+    run = long_run(tmp_path, paper12({"at": 0.5, "until": 120} | fault, duration=240, controller="opf"))
     assert np.abs(run.omega[(run.t > 110) & (run.t < 120)]).max() < RESTORED
     assert np.abs(run.omega[run.t >= 120]).max() < 0.1 * np.abs(run.omega).max()
     assert_optimal(run)
@@ -84,7 +89,7 @@ def test_it_restores_frequency_during_a_fault_and_the_optimum_afterwards(tmp_pat
 @slow
 def test_an_overload_does_not_wind_it_up(tmp_path):
     overload = {"at": 2, "until": 302, "load": {"node": 2, "p": 3.5}}
-    run = simulate(tmp_path, paper12(overload, duration=500, sample=1, controller="opf"))
+    run = long_run(tmp_path, paper12(overload, duration=500, sample=1, controller="opf"))
     assert run.p_gen[300, :8].tolist() == [0.6] * 8
     assert run.price[300] == pytest.approx(run.price[200], rel=0.02)
     assert_optimal(run)
@@ -94,7 +99,7 @@ def test_an_overload_does_not_wind_it_up(tmp_path):
 def test_a_floor_that_cannot_be_met_does_not_wind_it_up(tmp_path):
     heavy = {"at": 1, "until": 451, "load": {"node": 11, "q": 0.2}}
     scenario = {"grid": floored(0.96, p=0.05), "duration": 550, "sample": 1, "controller": "opf", "events": [heavy]}
-    run = simulate(tmp_path, scenario)
+    run = long_run(tmp_path, scenario)
     assert run.voltage[450, 10] < 0.95
     assert np.abs(run.omega[450]).max() < RESTORED
     assert run["mu_low"][450, 10] == run["mu_low"][420, 10]
@@ -105,7 +110,7 @@ def test_a_floor_that_cannot_be_met_does_not_wind_it_up(tmp_path):
 @slow
 @pytest.mark.parametrize("trip", [{"unit": 2}, {"unit": 6}, {"line": [2, 3]}, {"line": [6, 7]}], ids=str)
 def test_it_finds_the_optimum_after_a_trip(tmp_path, trip):
-    assert_optimal(simulate(tmp_path, paper12({"at": 2, "trip": trip}, duration=250, controller="opf")))
+    assert_optimal(long_run(tmp_path, paper12({"at": 2, "trip": trip}, duration=250, controller="opf")))
 
 
 @slow
