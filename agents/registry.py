@@ -21,7 +21,7 @@ ENTRY_POINTS = "gridflock.laws"
 
 
 def find_law(name: str, on_site: bool = False) -> type[Law]:
-    law = _built_in(BUILT_IN[name]) if name in BUILT_IN else plugins.load(name if ":" in name else _installed(name))
+    law = _built_in(BUILT_IN[name]) if name in BUILT_IN else plugins.load(name if ":" in name else installed_law(name))
     if not (isinstance(law, type) and issubclass(law, Law)):
         raise Problem(f"'{name}' is not a law. Derive the class from gridflock.Law.")
     if law.__abstractmethods__:
@@ -44,7 +44,8 @@ def _for_sites(law: type[Law]) -> type[Law]:
     return law
 
 
-def _installed(name: str) -> str:
+def installed_law(name: str) -> str:
+    """The `module:Class` behind an entry point."""
     from importlib.metadata import entry_points
 
     points = entry_points(group=ENTRY_POINTS)

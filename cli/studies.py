@@ -3,6 +3,7 @@
 import json
 from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from typer import Exit, Option
@@ -68,7 +69,8 @@ def margin(
 ) -> None:
     """Find the largest delay, jitter or loss at which a scenario still meets its expectations."""
     from ..reports import summary_text
-    from ..studies.sweeps.margin import Scale, Stopped, Trials, conclusion, search
+    from ..studies.sweeps.cells import Bench, Cells, Stopped
+    from ..studies.sweeps.margin import Scale, Trials, conclusion, search
     from ..studies.sweeps.plan import seeds_from
     from ..studies.sweeps.workers import Workers
     from .study_output import show_trial
@@ -80,8 +82,9 @@ def margin(
     say(f"{loaded.name}: law {loaded.controller.law}, {fault} up to {scale.text(scale.top)}, otherwise {others}")
     if not loaded.events:
         say("warning: the scenario has no events, and a grid that stays at rest passes any test.", "yellow")
-    with catching(*ENDING_SIGNALS) as stop:
-        trials = Trials(loaded, scale, tried, workers, stop, lambda value, worst: show_trial(scale.text(value), worst))
+    with catching(*ENDING_SIGNALS) as stop, TemporaryDirectory(prefix="gridflock-") as folder, workers:
+        cells = Cells(Path(folder), Bench(workers, stop))
+        trials = Trials(loaded, scale, tried, cells, lambda value, worst: show_trial(scale.text(value), worst))
         try:
             passed = search(scale, points, trials)
         except Stopped:
@@ -99,6 +102,12 @@ def sweep(
     seeds: Seeds = None,
     overrides: options.Overrides = None,
     picture: Annotated[Path | None, Option(metavar="FILE", help="Also draw the heat maps: .png, .svg or .pdf.")] = None,
+    measure: Annotated[
+        list[str] | None, Option(metavar="FILE.py:FUNCTION", help="A figure of your own, from each run. Repeatable.")
+    ] = None,
+    keep_traces: Annotated[
+        bool, Option("--keep-traces", help="Keep each run's trace, and draw them as a band over the seeds.")
+    ] = False,
     jobs: Jobs = None,
     dask: Dask = None,
     timeout: RunTimeout = 3600.0,
@@ -107,28 +116,24 @@ def sweep(
     from ..readers.scenario import parse_override
     from ..studies.sweeps.heatmap import heatmaps, tally
     from ..studies.sweeps.picture import check_picture, draw_picture
-    from ..studies.sweeps.plan import Axis, parse_axis, plan, seeds_from
-    from ..studies.sweeps.sweep import PAGE, TABLE, Sweep
-    from ..studies.sweeps.workers import Workers
-    from .study_output import counting, show_errors
-    from .terminal import say, say_notice
+    from ..studies.sweeps.plan import parse_axis, plan, with_seeds
+    from ..studies.sweeps.sweep import BANDS, PAGE, STATISTICS, TABLE, Sweep
+    from .study_output import at_the_terminal, show_errors, show_files, show_statistics
+    from .terminal import say
 
-    workers, axes = Workers(jobs, timeout, dask, say_notice), [parse_axis(text) for text in vary or ()]
+    changes, axes = [parse_override(text) for text in overrides or ()], [parse_axis(text) for text in vary or ()]
     if picture:
         check_picture(picture)
-    if seeds is not None:
-        first = options.scenario_from(scenario, overrides).seed
-        axes.append(Axis("seed", {str(seed): seed for seed in seeds_from(first, seeds)}))
-    points = plan(scenario, [parse_override(text) for text in overrides or ()], axes)
-    study = Sweep(Path(scenario).stem, [axis.key for axis in axes], points, out)
-    with catching(*ENDING_SIGNALS) as stop, counting() as progress:
-        study.run(workers, stop, progress)
-    rows = study.rows()
-    show_errors(study.keys, rows)
-    say(f"{tally(rows)}\nTable: {(out / TABLE).resolve()}\nPage: {(out / PAGE).resolve()}")
-    if stop.signal:
-        say("Stopped. The same command resumes.", "yellow")
-        raise Exit(128 + stop.signal)
+    axes = with_seeds(axes, scenario, changes, seeds)
+    points = plan(scenario, changes, axes, measure or (), keep_traces)
+    with at_the_terminal(jobs, timeout, dask) as bench:
+        study = Sweep(Path(scenario).stem, [axis.key for axis in axes], points, out, bench)
+        study.run()
+        rows = study.rows()
+        show_errors(study.keys, rows)
+        show_statistics(study.groups())
+        say(tally(rows))
+        show_files(out, {"Table": TABLE, "Statistics": STATISTICS, "Bands": BANDS, "Page": PAGE})
     if picture:
         earlier = draw_picture(heatmaps(study.keys, rows), picture)
         say(f"Picture: {picture.resolve()}" + (f" (the one before is now {earlier.name})" if earlier else ""))

@@ -8,12 +8,12 @@ from time import monotonic, sleep
 from typing import Any
 
 from ...core.errors import InfrastructureError, InputError
-from ...core.file_sets import Files
 from ...core.version import __version__
 from ...record.folder import save_files
 from ...testbed.engines.child_processes import ChildProcesses, module_command
 from ...testbed.signals import Stop
 from .packed_run import POLL_SECONDS, PackedRun, Result, Results, collect, failure, overdue
+from .provenance import OURS
 
 ANSWER_SECONDS = 20.0  # for the scheduler
 QUEUE_SECONDS = 3600.0  # for a run's turn: a batch queue is slow to give a worker
@@ -37,7 +37,7 @@ def on_cluster(
                 notify(f"the cluster has no workers now. Waiting up to {(timeout + QUEUE_SECONDS) / 60:.0f} min.")
             while waiting and len(running) < (jobs or max(2 * threads, BACKLOG)):
                 cell = waiting.popleft()
-                running[client.submit(run_apart, cell.files, timeout, __version__, pure=False)] = cell
+                running[client.submit(run_apart, cell, timeout, OURS["package gridflock"], pure=False)] = cell
             sleep(POLL_SECONDS)
             for future in [future for future in running if future.done()]:
                 heard = monotonic()
@@ -65,16 +65,16 @@ def _connect(address: str) -> Any:
         raise InfrastructureError(f"--dask {address}: cannot connect ({error}). Check the address.") from None
 
 
-def run_apart(files: Files, timeout: float, version: str) -> Result:
+def run_apart(cell: PackedRun, timeout: float, code: str) -> Result:
     """A cluster's task. A process of its own keeps a run that hangs or crashes from taking the worker with it."""
     from distributed import Reschedule, get_worker
 
-    if version != __version__:
-        raise InfrastructureError(f"a worker has gridflock {__version__}, not {version}")
+    if code != OURS["package gridflock"]:
+        raise InfrastructureError(f"a worker's gridflock, {__version__}, has other code than this one")
     worker, deadline = get_worker(), monotonic() + timeout
     key = worker.get_current_task()
     with ChildProcesses() as children:  # they end with the worker, however it dies
-        save_files(folder := children.folder / "cell", files)
+        save_files(folder := children.folder / "cell", cell.files)
         child = children.start(module_command("studies.sweeps.packed_run", str(folder)))
         while child.poll() is None:
             if monotonic() > deadline:
@@ -85,4 +85,4 @@ def run_apart(files: Files, timeout: float, version: str) -> Result:
             if worker.status.name in ("closing", "closed", "failed"):
                 raise Reschedule
             sleep(POLL_SECONDS)
-        return collect(folder, child.returncode)
+        return collect(cell, folder, child.returncode)

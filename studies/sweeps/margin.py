@@ -4,21 +4,20 @@ Bisection alone would do only if more of a fault were always worse. With delay i
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from ...core import units
-from ...core.errors import InfrastructureError, InputError, given_at, suggestion
+from ...core.errors import InputError, given_at, suggestion
 from ...core.formats.scenario import Scenario
 from ...testbed.setup.validation import load
-from ...testbed.signals import Stop
-from .packed_run import PackedRun, Result
-from .workers import Workers
+from .cells import Cells
+from .packed_run import PackedRun, Result, require_verdict
 
 FAULTS = {"delay": "5 s", "jitter": "5 s", "drop": "100%"}  # with where the scan ends
 MAX_POINTS = 1000
 PRECISION = 0.02  # of a time's margin, if that is more than a tick
+COARSE_TIME, COARSE_LOSS = 0.25, 7  # likewise; in per cent
 
 Probe = Callable[[Sequence[int]], list[bool]]
 
@@ -30,6 +29,7 @@ class Scale:
     fault: str
     step: float
     top: int
+    coarse: bool = False  # the edge is wanted only roughly
 
     @classmethod
     def of(cls, fault: str, up_to: str | None, tick: float) -> "Scale":
@@ -58,6 +58,8 @@ class Scale:
         return sorted({round(self.top * (k / (points - 1)) ** power) for k in range(points)})
 
     def resolved(self, low: int, high: int) -> bool:
+        if self.coarse:
+            return high - low <= (COARSE_LOSS if self.fault == "drop" else max(1, COARSE_TIME * high))
         return high - low <= max(1, 0 if self.fault == "drop" else PRECISION * low)
 
 
@@ -78,10 +80,6 @@ def stretches(passed: dict[int, bool]) -> list[tuple[int, int]]:
     return [(values[0], values[-1]) for values in series]
 
 
-class Stopped(Exception):
-    pass
-
-
 @dataclass
 class Trials:
     """Tries values of a fault by real runs. A value passes if every seed does."""
@@ -89,28 +87,24 @@ class Trials:
     scenario: Scenario
     scale: Scale
     seeds: Sequence[int]
-    workers: Workers
-    stop: Stop
-    report: Callable[[int, Result], None]  # takes a value, and its worst result
+    cells: Cells
+    report: Callable[[int, Result], None] = lambda _value, _worst: None  # takes a value, and its worst result
 
     def __call__(self, values: Sequence[int]) -> list[bool]:
-        cells = {value: [self._cell(value, seed) for seed in self.seeds] for value in values}
-        results: dict[str, Result] = {}
-        worst: dict[int, Result] = {}
-        with closing(self.workers.run((cell for own in cells.values() for cell in own), self.stop)) as finished:
-            for cell, result in finished:
-                if result["verdict"] == "error":  # it says nothing about the margin
-                    kind = InputError if result["status"] == InputError.exit_status else InfrastructureError
-                    raise kind(result["reason"])
-                results[cell.name] = result
-                for value in values[len(worst) :]:
-                    if any(cell.name not in results for cell in cells[value]):
-                        break
-                    own = (results[cell.name] for cell in cells[value])
-                    worst[value] = max(own, key=lambda result: (result["status"], result["settling_time"] or 0.0))
-                    self.report(value, worst[value])
-        if len(worst) < len(values):
-            raise Stopped
+        runs = {value: [self._cell(value, seed) for seed in self.seeds] for value in values}
+        results, worst = self.cells.results, dict[int, Result]()
+
+        def report_in_order() -> None:
+            for value in values[len(worst) :]:
+                if any(cell.name not in results for cell in runs[value]):
+                    break
+                for result in (own := [results[cell.name] for cell in runs[value]]):
+                    require_verdict(result)
+                worst[value] = max(own, key=lambda result: (result["status"], result["settling_time"] or 0.0))
+                self.report(value, worst[value])
+
+        self.cells.run((cell for own in runs.values() for cell in own), report_in_order)
+        report_in_order()
         return [worst[value]["verdict"] == "pass" for value in values]
 
     def _cell(self, value: int, seed: int) -> PackedRun:

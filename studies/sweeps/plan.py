@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.formats import document
 from ...readers.scenario import Override, Source
 from ...testbed.setup.validation import load
-from .packed_run import PackedRun
+from .packed_run import PackedRun, pack_measures
 
 MAX_RUNS = 10_000
 
@@ -31,10 +31,16 @@ def parse_axis(text: str) -> Axis:
     values = document.parse(f"[{listed}]", f"--vary {text}", lines=False) if equals and key.strip() else None
     if not values or not isinstance(values, list):
         raise InputError(f"--vary {text}: expected KEY=V1,V2, such as network.drop=0%,30%,60%.")
-    labels = [value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in values]
+    return axis_of(key.strip(), values)
+
+
+def axis_of(key: str, values: Iterable[Any]) -> Axis:
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
+        raise InputError(f"--vary {key}: there is no list of values. Give one.")
+    labels = [own if isinstance(own, str) else json.dumps(own, ensure_ascii=False, default=str) for own in values]
     if len(set(labels)) < len(labels):
-        raise InputError(f"--vary {text}: a value is listed twice. Keep one.")
-    return Axis(key.strip(), dict(zip(labels, values, strict=True)))
+        raise InputError(f"--vary {key}: a value is listed twice. Keep one.")
+    return Axis(key, dict(zip(labels, values, strict=True)))
 
 
 def seeds_from(first: int, count: int) -> range:
@@ -43,8 +49,18 @@ def seeds_from(first: int, count: int) -> range:
     return range(first, first + count)
 
 
-def plan(source: Source, overrides: list[Override], axes: Sequence[Axis]) -> list[Point]:
-    keys = [axis.key for axis in axes]
+def with_seeds(axes: list[Axis], source: Source, overrides: list[Override], count: int | None) -> list[Axis]:
+    return axes if count is None else [*axes, axis_of("seed", seeds_from(load(source, overrides).seed, count))]
+
+
+def plan(
+    source: Source,
+    overrides: list[Override],
+    axes: Sequence[Axis],
+    measures: Sequence[str] = (),
+    keep_traces: bool = False,
+) -> list[Point]:
+    keys, packed = [axis.key for axis in axes], pack_measures(measures)
     if not axes:
         raise InputError("there is nothing to sweep. Add --vary KEY=V1,V2 or --seeds N.")
     if twice := [key for key in keys if keys.count(key) > 1]:
@@ -57,7 +73,8 @@ def plan(source: Source, overrides: list[Override], axes: Sequence[Axis]) -> lis
         varied = [(axis.key, axis.values[label], f"--vary {axis.key}={label}") for axis, label in pairs]
         try:
             # Whole parts first, or `controller=paper` would undo `controller.tau_g=1`.
-            return Point(labels, PackedRun.of(load(source, overrides + sorted(varied, key=lambda o: o[0].count(".")))))
+            scenario = load(source, overrides + sorted(varied, key=lambda o: o[0].count(".")))
+            return Point(labels, PackedRun.of(scenario).recording(packed, keep_traces))
         except InputError as error:
             return Point(labels, error)
 

@@ -1,115 +1,77 @@
-"""A sweep's folder: each run's scenario and result under `cells/`, and the table and the page made from them."""
+"""A sweep: its runs, and the tables and the page made from them."""
 
-import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
-from ...core.errors import InputError, on_os_error
-from ...core.files import read_text, write_text
-from ...record.folder import lock, new_earlier, save_files, writing
+from ...core.errors import InputError
 from ...record.results import csv_text
-from ...testbed.signals import Stop
+from .bands import draw_bands
+from .cells import Bench, Cells, Stopped
+from .figures import UNITS
 from .heatmap import Row
-from .packed_run import FIGURES, RESULT, PackedRun, Result, failure
+from .packed_run import PackedRun, Result, failure
 from .page import sweep_page
 from .plan import Point
-from .workers import Workers
+from .statistics import Group, groups_of, statistics_rows
 
-SWEEP_FORMAT = 1
-MANIFEST, TABLE, PAGE, CELLS = "sweep.json", "results.csv", "sweep.html", "cells"
-COLUMNS = ("verdict", *FIGURES, "outcome", "reason", "cell", "trace_sha256")
+TABLE, PAGE, STATISTICS, BANDS = "results.csv", "sweep.html", "statistics.csv", "bands.png"
 TABLE_SECONDS = 5.0
 
 
 class Sweep:
-    def __init__(self, title: str, keys: Sequence[str], points: Sequence[Point], folder: Path) -> None:
+    def __init__(self, title: str, keys: Sequence[str], points: Sequence[Point], folder: Path, bench: Bench) -> None:
         self.title, self.keys, self.folder = title, list(keys), folder
-        self._points = points
-        self._cells = {cell.name: cell for _, cell in points if isinstance(cell, PackedRun)}
-        self._results: dict[str, Result] = {}
+        self._points, self._cells = points, Cells(folder, bench)
+        self._runs = {cell.name: cell for _, cell in points if isinstance(cell, PackedRun)}
+        first = next(iter(self._runs.values()))
+        self._figures, self._keeps_traces = [*UNITS, *first.measures], first.keeps_trace
+        self._due = 0.0
 
-    def run(self, workers: Workers, stop: Stop, progress: Callable[[int, int], None]) -> None:
-        """Do the runs that have no verdict yet. `progress` takes the number done and the total."""
-        with self._claimed():
-            self._results = {name: result for name in self._cells if (result := self._kept(name))}
-            missing = [cell for name, cell in self._cells.items() if name not in self._results]
-            progress(len(self._results), len(self._cells))
-            due = 0.0
+    def run(self) -> None:
+        """Do the runs that have no verdict yet. After a signal, the others are pending."""
+        cells, manifest = self._cells, {"keys": self.keys, "cells": list(self._runs)}
+        with cells.claimed("sweep", manifest, (TABLE, PAGE, STATISTICS, BANDS), self._runs.values()):
             try:
-                with closing(workers.run(missing, stop)) as results:
-                    for cell, result in results:
-                        self._keep(cell, result)
-                        progress(len(self._results), len(self._cells))
-                        if monotonic() > due:
-                            self._write(TABLE, self._table())
-                            due = monotonic() + TABLE_SECONDS
+                with suppress(Stopped):
+                    cells.run(self._runs.values(), self._update_table)
+                    if self._keeps_traces:
+                        draw_bands(groups_of(self.keys, self.rows()), self.folder, BANDS)
             finally:
-                self._write(TABLE, self._table())
-                self._write(PAGE, sweep_page(self.title, self.keys, self.rows()))
+                cells.write(TABLE, self._table())
+                cells.write(PAGE, sweep_page(self.title, self.keys, self.rows()))
+                if groups := self.groups():
+                    cells.write(STATISTICS, _csv(statistics_rows(groups, self._figures)))
 
     def rows(self) -> list[Row]:
         def result(cell: PackedRun | InputError) -> Result:
             if isinstance(cell, InputError):
                 return failure(str(cell), cell.exit_status)
-            if cell.name not in self._results:
-                return {"verdict": "pending"}
-            return self._results[cell.name] | {"cell": f"{CELLS}/{cell.name}"}
+            found = self._cells.results.get(cell.name, {"verdict": "pending"})
+            return {**found, **found.get("measures", {})}
 
         return [Row(labels, result(cell)) for labels, cell in self._points]
 
+    def groups(self) -> list[Group]:
+        """The runs that differ only in their seed, if any do."""
+        return groups_of(self.keys, self.rows()) if "seed" in self.keys else []
+
+    def _update_table(self) -> None:
+        if monotonic() > self._due:
+            self._cells.write(TABLE, self._table())
+            self._due = monotonic() + TABLE_SECONDS
+
     def _table(self) -> str:
-        def field(value: object) -> str:
-            return "" if value is None else csv_text(value) if isinstance(value, str) else repr(value)
+        # Released columns keep their places. The units have a column, since a second heading would spoil every reader.
+        columns = ["verdict", *self._figures[:4], "outcome", "reason", "cell", "trace_sha256", *self._figures[4:]]
+        units = "; ".join(f"{figure}: {unit}" for figure, unit in UNITS.items())
+        rows = ([*labels, *map(result.get, columns), units] for labels, result in self.rows())
+        return _csv([[*self.keys, *columns, "units"], *rows])
 
-        rows: list[list[object]] = [[*self.keys, *COLUMNS]]
-        rows += ([*labels, *map(result.get, COLUMNS)] for labels, result in self.rows())
-        return "".join(",".join(map(field, row)) + "\n" for row in rows)
 
-    def _kept(self, name: str) -> Result | None:
-        """An error is not kept: it may have been the machine's."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            result: Result = json.loads((self.folder / CELLS / name / RESULT).read_bytes())
-            if result["verdict"] in ("pass", "fail") and "status" in result:
-                return result
-        return None
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    def field(value: object) -> str:
+        return "" if value is None else csv_text(value) if isinstance(value, str) else repr(value)
 
-    def _keep(self, cell: PackedRun, result: Result) -> None:
-        save_files(self.folder / CELLS / cell.name, cell.files)
-        self._write(f"{CELLS}/{cell.name}/{RESULT}", json.dumps(result, indent=1) + "\n")
-        self._results[cell.name] = result
-
-    def _write(self, name: str, text: str) -> None:
-        with writing(self.folder):
-            write_text(self.folder / name, text)
-
-    @contextmanager
-    def _claimed(self) -> Iterator[None]:
-        folder, before = self.folder, self._earlier_manifest()
-        manifest = {"format": SWEEP_FORMAT, "keys": self.keys, "cells": list(self._cells)}
-        with ExitStack() as held:
-            with on_os_error(InputError, f"{folder}: cannot use the folder", "Choose another --out."):
-                (folder / CELLS).mkdir(parents=True, exist_ok=True)
-                if not lock(held.enter_context((folder / CELLS / ".lock").open("a"))):
-                    raise InputError(f"{folder}: another sweep is writing here. Choose another --out.")
-                if before != manifest and (present := [name for name in (TABLE, PAGE) if (folder / name).exists()]):
-                    earlier = new_earlier(folder)
-                    for name in present:
-                        (folder / name).rename(earlier / name)
-            self._write(MANIFEST, json.dumps(manifest) + "\n")
-            yield
-
-    def _earlier_manifest(self) -> object:
-        path = self.folder / MANIFEST
-        with suppress(OSError):
-            if path.exists():
-                with suppress(ValueError, KeyError, TypeError):
-                    manifest = json.loads(read_text(path))
-                    if manifest["format"] == SWEEP_FORMAT and "cells" in manifest:
-                        return manifest
-                raise InputError(f"{path}: this is not a sweep of format {SWEEP_FORMAT}. Choose another --out.")
-            for other in (self.folder / TABLE, self.folder / PAGE):
-                if other.exists():
-                    raise InputError(f"{other}: the sweep would overwrite this file. Choose another --out.")
-        return None
+    return "".join(",".join(map(field, row)) + "\n" for row in rows)
