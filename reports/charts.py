@@ -29,6 +29,12 @@ HOURS_FROM = 2 * 3600.0  # seconds of a site's run
 Figure = dict[str, Any]
 
 
+class Limit(NamedTuple):
+    level: float
+    start: float
+    end: float
+
+
 class Panel(NamedTuple):
     """A chart, apart from what draws it."""
 
@@ -36,7 +42,7 @@ class Panel(NamedTuple):
     label: str  # of the vertical axis
     curves: list[Curve]
     end: float
-    levels: list[float]  # limits
+    limits: list[Limit]
     shades: list[list[float]]  # periods of faults
     collapse: float | None = None
     band: bool = False  # the curves are the highest, the median and the lowest of many
@@ -65,6 +71,7 @@ class Panel(NamedTuple):
         return self._replace(
             curves=[curve._replace(t=curve.t / 3600) for curve in self.curves],
             end=self.end / 3600,
+            limits=[Limit(level, start / 3600, end / 3600) for level, start, end in self.limits],
             shades=[[start / 3600, end / 3600] for start, end in self.shades],
             collapse=self.collapse and self.collapse / 3600,
             moments=[(t / 3600, what) for t, what in self.moments],
@@ -127,7 +134,7 @@ def run_panels(run: Run) -> dict[str, Panel]:
     """The charts that have something to show."""
     grid, panels, found = run.scenario.grid, {}, panel_curves(run)
     scales = Scales.of(grid)
-    headings, limits = _headings(grid, scales), _levels(grid, scales)
+    headings, stated = _headings(grid, scales), _levels(grid, scales)
     collapse = run.summary.get("collapse", {}).get("t")
     moves = {"from": "breaker opens", "to": "breaker closes"}
     spans = run.summary.get("islanded", [])[:MAX_SHADES]
@@ -135,13 +142,14 @@ def run_panels(run: Run) -> dict[str, Panel]:
     for name in headings:
         if not any(np.isfinite(curve.values).any() for curve in found.get(name, ())):
             continue
-        curves, levels = found[name], sorted(limits.get(name, ()))
+        curves, levels = found[name], sorted(stated.get(name, ()))
         end = max(float(curves[0].t[-1]), 1.02 * (collapse or 0), run.scenario.tick)
         band = name not in ("demand", "supply") and curves[0].node is None
         title, label = headings["change" if band and name == "generation" else name]
         if len(levels) > MAX_LEVELS:
             title, levels = f"{title} (the outermost of several)", [levels[0], levels[-1]]
-        panel = Panel(title, label, curves, end, levels, fault_periods(run, end), collapse, band, moments=moments)
+        limits = [Limit(level, 0, end) for level in levels]
+        panel = Panel(title, label, curves, end, limits, fault_periods(run, end), collapse, band, moments=moments)
         if name == "frequency":
             hertz = grid.frequency - 0.01, grid.frequency + 0.01
             panel = panel._replace(spans=hertz if scales.physical else (-0.1, 0.1))  # or a deviation, in mHz
@@ -191,7 +199,7 @@ def plotly_figure(panel: Panel) -> Figure:
     if panel.band:
         high, median, low = lines
         lines = [high, low | {"fill": "tonexty", "fillcolor": BAND}, median]
-    limits = [_limit(level, panel.end) | {"showlegend": level == panel.levels[0]} for level in panel.levels]
+    limits = [_limit(*limit) | {"showlegend": limit == panel.limits[0]} for limit in panel.limits]
     return {"data": [*lines, *limits], "layout": layout}
 
 
@@ -229,6 +237,6 @@ def _stack(panel: Panel) -> list[Figure]:
     return parts
 
 
-def _limit(level: float, end: float) -> Figure:
-    style = {"width": 1, "color": ALARM, "dash": "dash"}
-    return {"name": "limit", "x": [0, end], "y": [level, level], "mode": "lines", "line": style, "legendgroup": "limit"}
+def _limit(level: float, start: float, end: float) -> Figure:
+    line = {"mode": "lines", "line": {"width": 1.5, "color": ALARM, "dash": "dash"}}
+    return {"name": "limit", "x": [start, end], "y": [level, level], "legendgroup": "limit"} | line

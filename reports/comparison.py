@@ -1,33 +1,36 @@
 """Several runs on one page: how each went, where their scenarios differ, and a curve for each."""
 
-import json
 import math
 from collections.abc import Iterator, Sequence
-from hashlib import blake2b
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import CHECKS
 from ..core.errors import listing
 from ..core.formats.scales import PER_UNIT, Scales
+from ..core.units import split
 from ..record.results import Run
 from . import summary_text
-from .charts import Panel, fault_periods, plotly_figure, voltage_label
-from .curves import overall_curves
+from .charts import Limit, Panel, fault_periods, plotly_figure, voltage_label
+from .curves import CHECKED, overall_curves, overall_factor
 from .pages import chart, page, paragraph, table
 
 # Title, axis, and the floor of a logarithmic axis, on which a decay and a blow-up can be read side by side.
 PANELS = {
     "frequency": ("Largest frequency deviation at any node", "frequency deviation (mHz)", 1e-4),
+    "nominal": ("Largest deviation from the nominal frequency", "deviation from nominal (mHz)", 1e-4),
     "price": ("Spread of the prices among all live agents", "price spread (%)", 1e-4),
     "voltage": ("Lowest voltage at any node", "{voltage}", None),
-    "generation": ("Total generation", "generation ({power})", None),
+    "generation": ("Total generation, with any import and storage", "generation ({power})", None),
 }
 COLUMNS = ("Settling time", "Peak frequency deviation", "Lowest voltage", "Final cost", "Cost gap")
 MAX_DIFFERENCES = 40
+MAX_TEXT = 80  # characters of a value
+# A saved scenario has these as bare numbers.
+_SECONDS = {"duration", "tick", "sample", "plant_step", "at", "until", "over", "delay", "jitter", "from", "to", "last"}
+_SHARES = {"drop", "duplicate", "by", "charge", "charge_min", "charge_max", "efficiency", "share", "droop"}
 
 
 def labels(runs: Sequence[Run]) -> list[str]:
@@ -43,21 +46,32 @@ def comparison_panels(runs: Sequence[Run]) -> dict[str, Panel]:
         scales = [PER_UNIT] * len(runs)
     units = {"voltage": voltage_label("lowest voltage", scales[0]), "power": scales[0].power.unit}
     overall = [overall_curves(*each) for each in zip(runs, labels(runs), scales, strict=True)]
+    off_nominal = any(e.utility and e.utility.frequency for run in runs for e in run.scenario.events)
     panels = {}
     for name, (title, label, floor) in PANELS.items():
         curves = [own[name] for own in overall]
+        if name == "frequency" and off_nominal:
+            title += ", from the utility's while tied to it"
+        if name == "nominal" and not off_nominal:
+            continue
         if not any(np.isfinite(curve.values).any() for curve in curves):
             continue
         if floor:
             curves = [curve._replace(values=np.maximum(curve.values, floor)) for curve in curves]
         end = max(runs[0].scenario.tick, *(float(curve.t[-1]) for curve in curves if len(curve.t)))
         # A limit or a fault is drawn only if it is every run's.
-        limits = {run.scenario.expect.limit(CHECKS["frequency"]) for run in runs} if name == "frequency" else set()
-        levels = [limit * 1e3 / math.tau for limit in limits if limit and len(limits) == 1]
+        shared = set.intersection(*(_limits(run, name) for run in runs))
+        limits = [limit._replace(level=overall_factor(name, scales[0]) * limit.level) for limit in sorted(shared)]
         periods = [fault_periods(run, end) for run in runs]
         shades = [period for period in periods[0] if all(period in own for own in periods)]
-        panels[name] = Panel(title, label.format(**units), curves, end, levels, shades, log=bool(floor))
+        panels[name] = Panel(title, label.format(**units), curves, end, limits, shades, log=bool(floor))
     return panels
+
+
+def _limits(run: Run, curve: str) -> set[Limit]:
+    """Each over the period in which it was checked."""
+    checks = (check for check in run.summary["checks"] if CHECKED.get(check["name"]) == curve and "from" in check)
+    return {Limit(check["limit"], check["from"], check["to"]) for check in checks if check["limit"]}
 
 
 def comparison_page(runs: Sequence[Run]) -> str:
@@ -76,7 +90,10 @@ def comparison_page(runs: Sequence[Run]) -> str:
         "<h2>Where the scenarios differ</h2>",
         _differences(runs, names),
         *(chart(name, panel.title) for name, panel in panels.items()),
-        paragraph("A curve stops where its run did. A limit, or a period of faults, is drawn if every run has it."),
+        paragraph(
+            "A curve stops where its run did. A limit, or a period of faults, is drawn if every run has it. "
+            "A limit spans only the time in which it is checked."
+        ),
     ]
     return page(title, "\n".join(sections), {name: plotly_figure(panel) for name, panel in panels.items()})
 
@@ -97,38 +114,51 @@ def _outcomes(runs: Sequence[Run], names: list[str]) -> str:
 
 
 def _differences(runs: Sequence[Run], names: list[str]) -> str:
-    settings = [dict(_settings(run)) for run in runs]
-    keys = dict.fromkeys(key for own in settings for key in own)
-    differing = [key for key in keys if len({own.get(key) for own in settings}) > 1]
-    if not differing:
+    # The deepest last, so that the many points of a profile crowd out nothing.
+    rows = sorted(_differing((), [_settings(run) for run in runs]), key=lambda row: max(4, row[0].count(".")))
+    if not rows:
         return paragraph("They are the same.")
-    rows = [(key, *(own.get(key, "not set") for own in settings)) for key in differing[:MAX_DIFFERENCES]]
-    more = f"These are the first {len(rows)} of {len(differing)}." if len(differing) > len(rows) else ""
-    return table("differences", ("Key", *names), rows) + paragraph(more)
+    more = f"These are the first {MAX_DIFFERENCES} of {len(rows)}." * (len(rows) > MAX_DIFFERENCES)
+    return table("differences", ("Key", *names), rows[:MAX_DIFFERENCES]) + paragraph(more)
 
 
-def _settings(run: Run) -> Iterator[tuple[str, str]]:
-    data = run.scenario.plain()
-    for key in ("name", "description", "events"):
-        data.pop(key, None)
-    grid = run.scenario.grid
-    yield "grid", f"{grid.name} {len(grid.nodes)} nodes ({_fingerprint(data.pop('grid'))})".strip()
-    yield from _flatten(data, "")
-    for position, event in enumerate(run.scenario.events):
-        period = f"{event.at:g}–{event.until:g} s" if event.until else f"at {event.at:g} s"
-        yield f"events.{position}", f"{period}, {summary_text.happening(event)}"
-    yield from ((key, str(run.summary[key])) for key in ("engine", "clock") if key in run.summary)
+def _settings(run: Run) -> dict[str, Any]:
+    data = {key: run.summary[key] for key in ("engine", "clock") if key in run.summary} | run.scenario.plain()
+    data["grid"]["nodes"] = {node["id"]: node for node in data["grid"]["nodes"]}
+    return {key: value for key, value in data.items() if key not in ("name", "description", "format")}
 
 
-def _flatten(data: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
-    for key, value in data.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            text = f"{value:.12g}" if isinstance(value, float) else str(value)
-            yield f"{prefix}{key}", text if len(text) < 80 else f"{text[:60]}… ({_fingerprint(value)})"
+def _differing(path: tuple[str, ...], values: list[Any]) -> Iterator[tuple[str, ...]]:
+    """A row for each key, under this one, whose value is not the same in all runs. One that a run lacks is None."""
+    if all(value == values[0] for value in values):
+        return
+    parts = [{} if value is None else _parts(value) for value in values]
+    # A node, a line or an event that only some runs have is one difference.
+    is_entry = bool(path) and (path[-1].isdecimal() or path[-2:-1] == ("nodes",))
+    if any(own is None for own in parts) or (is_entry and None in values):
+        texts = ("not set" if value is None else _text(path[-1], value) for value in values)
+        yield ".".join(path), *(text if len(text) <= MAX_TEXT else f"{text[:MAX_TEXT]}…" for text in texts)
+        return
+    for key in dict.fromkeys(key for own in parts for key in own or ()):
+        yield from _differing((*path, str(key)), [(own or {}).get(key) for own in parts])
 
 
-def _fingerprint(value: object) -> str:
-    """Tells apart what is too long to show."""
-    return blake2b(json.dumps(value, sort_keys=True).encode(), digest_size=3).hexdigest()
+def _parts(value: Any) -> dict[Any, Any] | None:
+    """None for what is best read whole."""
+    if isinstance(value, list) and (len(str(value)) > MAX_TEXT or any(isinstance(item, dict) for item in value)):
+        return dict(enumerate(value))
+    return value if isinstance(value, dict) else None
+
+
+def _text(key: str, value: Any) -> str:
+    """As a user would write it."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name}: {_text(name, item)}' for name, item in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(_text('', item) for item in value)}]"
+    if isinstance(value, str) and (parts := split(value)) and parts[1] == "rad/s":
+        hertz = parts[0] / math.tau
+        return f"{hertz * 1e3:.10g} mHz" if abs(hertz) < 0.9995 else f"{hertz:.10g} Hz"
+    if isinstance(value, float):
+        return f"{100 * value:.12g}%" if key in _SHARES else f"{value:.12g}{' s' * (key in _SECONDS)}"
+    return str(value).lower() if isinstance(value, bool) else str(value)

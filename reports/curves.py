@@ -1,23 +1,32 @@
 """A trace boiled down to curves that are light enough to draw, with every peak kept."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.checks.bounds import PRICE_FLOOR
 from ..core.formats.grid import Grid
 from ..core.formats.scales import Scale, Scales
 from ..core.kinds import STACKED
 from ..core.kinds.kind import Kind
-from ..core.units import ticks
+from ..core.units import ticks, time_of
 from ..plant_sim.physics.network import Floats
+from ..plant_sim.schedule import Schedule, islands
 from ..record.results import Run, trace_blocks
 from .losses import Losses
 
 BUCKETS = 500
 NEGLIGIBLE = 1e-4  # of the highest demand: a layer that stays below it is left out
 NODES_UP_TO = 24  # more than this are drawn as their highest, median and lowest
+# The checks that measure just what one of `overall_curves` shows.
+CHECKED = {
+    "frequency": "frequency",
+    "ride_through.frequency": "nominal",
+    "lowest_voltage": "voltage",
+    "ride_through.lowest_voltage": "voltage",
+}
 
 
 class Curve(NamedTuple):
@@ -27,6 +36,15 @@ class Curve(NamedTuple):
     values: Floats
     overlay: bool = False  # it mostly lies on another curve, which must show through
     kind: str | None = None  # of the units that it sums, if it is a layer of a stack
+
+    def through(self, points: Iterable[tuple[float, float]], side: int) -> "Curve":
+        """With those of these times and values that lie above it (`side` 1) or below it (−1)."""
+        t, values = self.t, self.values
+        for time, value in points if len(t) else ():
+            if side * (value - np.interp(time, t, values)) > 0:
+                place = np.searchsorted(t, time)
+                t, values = np.insert(t, place, time), np.insert(values, place, value)
+        return self._replace(t=t, values=values)
 
 
 class _Source(NamedTuple):
@@ -96,6 +114,14 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
     for name, parts in pieces.items():
         times, values = (np.concatenate(side) for side in zip(*parts, strict=True))
         curves[name] = [Curve(*label, times[:, k], values[:, k]) for k, label in enumerate(labels[name])]
+    for name, (column, nodes, scale) in sources.items():
+        peaks = [(node, t, scale.offset + scale.factor * value) for node, t, value in _peaks(run, column)]
+        for k, curve in enumerate(curves[name]):
+            own = [
+                (t, value) for node, t, value in peaks if node == curve.node or (curve.node is None and node in nodes)
+            ]
+            for side in ((1,), (), (-1,))[k] if curve.node is None else (1, -1):
+                curves[name][k] = curves[name][k].through(own, side)
     if grid.is_site:
         *layers, demand = curves["supply"]
         least = NEGLIGIBLE * np.abs(demand.values).max(initial=0.0)
@@ -104,6 +130,12 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
     elif losses.has_line_losses or losses.has_shunts:
         curves["demand"][-1] = curves["demand"][-1]._replace(overlay=True)
     return curves
+
+
+def _peaks(run: Run, column: str) -> list[tuple[int, float, float]]:
+    """The node, time and value of each extreme that the checks saw, which can lie between two samples."""
+    index, peaks = run.scenario.grid.index, run.summary.get("peaks", ())
+    return [(index[str(peak["node"])], peak["t"], peak["value"]) for peak in peaks if peak["column"] == column]
 
 
 def _output(block: dict[str, Floats]) -> Floats:
@@ -138,19 +170,65 @@ def _totals(block: dict[str, Floats], losses: Losses) -> dict[str, Floats]:
 
 
 def overall_curves(run: Run, label: str, scales: Scales) -> dict[str, Curve]:
-    """One curve for the whole grid: largest `frequency` (mHz), `price` spread (%), lowest `voltage`, `generation`."""
-    pieces, bucket = [], _bucket(run)
+    """Curves for the whole grid, as the checks measure it. Frequencies are in mHz, and the spread of prices in %."""
+    pieces, bucket, reference = [], _bucket(run), _reference(run)
+    supplying = [not node.traits.sheds for node in run.scenario.grid.nodes]
+    floor = max(PRICE_FLOOR * abs(run.summary.get("typical_price", 0.0)), 1e-12)
     for block in trace_blocks(run):
-        high, _, low = _range_of(block["lambda"]).T
+        t, omega, prices = block["t"][:, 0], block["omega"], block["lambda"]
+        high, _, low = _range_of(prices).T
         with np.errstate(all="ignore"):
-            spread = np.where(high == low, 0.0, 100 * (high - low) / np.maximum(np.abs(high), np.abs(low)))
-        frequency = np.abs(block["omega"]).max(axis=1) * 1e3 / math.tau
-        voltage, generation = block["voltage"].min(axis=1), _output(block).sum(axis=1)
-        columns = frequency, spread, scales.voltage.factor * voltage, scales.power.factor * generation
-        pieces.append(_thin(block["t"][:, 0], np.column_stack(columns), bucket))
+            mean = np.nansum(prices, axis=1) / (~np.isnan(prices)).sum(axis=1)
+            columns = {
+                "frequency": np.abs(omega - reference(t)).max(axis=1),
+                "nominal": np.abs(omega).max(axis=1),
+                "price": (high - low) / np.maximum(np.abs(mean), floor),
+                "voltage": block["voltage"].min(axis=1),
+                "generation": _output(block)[:, supplying].sum(axis=1),
+            }
+        pieces.append(_thin(t, np.column_stack(list(columns.values())), bucket))
     times, values = (np.concatenate(side) for side in zip(*pieces, strict=True))
-    names = "frequency", "price", "voltage", "generation"
-    return {name: Curve(label, None, times[:, k], values[:, k]) for k, name in enumerate(names)}
+    between = {
+        "frequency": [(t, abs(value - reference(np.array([t]))[0, node])) for node, t, value in _peaks(run, "omega")],
+        "nominal": [(t, abs(value)) for _, t, value in _peaks(run, "omega")],
+        "voltage": [(t, value) for _, t, value in _peaks(run, "voltage")],
+    }
+    for check in run.summary["checks"]:
+        if check["name"] in CHECKED and check.get("t") is not None and check["value"] is not None:
+            between[CHECKED[check["name"]]].append((check["t"], check["value"]))
+    curves = {}
+    for k, name in enumerate(columns):
+        curve = Curve(label, None, times[:, k], values[:, k])
+        curve = curve.through(between.get(name, ()), -1 if name == "voltage" else 1)
+        curves[name] = curve._replace(values=overall_factor(name, scales) * curve.values)
+    return curves
+
+
+def overall_factor(name: str, scales: Scales) -> float:
+    factors = {"price": 100.0, "voltage": scales.voltage.factor, "generation": scales.power.factor}
+    return factors.get(name, 1e3 / math.tau)
+
+
+def _reference(run: Run) -> Callable[[Floats], Floats]:
+    """Gives a row for each time: the utility's ω at the nodes that are tied to it then, and elsewhere 0."""
+    grid, schedule = run.scenario.grid, Schedule(run.scenario)
+    starts = [-1.0]
+    rows: list[Floats] = [np.zeros(len(grid.nodes))]
+    for tick, spans in sorted(schedule.edges.items()) if schedule.spans["utility"] else ():
+        if grid.utility is not None and any(span.event.utility or span.event.effect.opens for span in spans):
+            events = sorted(schedule.active(tick), key=lambda event: ticks(event.at, run.scenario.tick))
+            stated = [e.utility.frequency for e in events if e.utility and e.utility.frequency is not None]
+            tied = next(part for part in islands(grid, events) if grid.names[grid.utility] in part)
+            starts.append(time_of(tick, run.scenario.tick))
+            rows.append(np.where(np.isin(grid.names, tied), stated[-1] if stated else 0.0, 0.0))
+
+    def at(t: Floats) -> Floats:
+        table: Floats = np.array(rows)[np.searchsorted(starts, t, "right") - 1]
+        for span in run.summary.get("islanded", ()):
+            table[(span["from"] <= t) & (t < (span["to"] or math.inf))] = 0.0
+        return table
+
+    return at
 
 
 def _bucket(run: Run) -> int:

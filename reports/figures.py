@@ -109,7 +109,10 @@ def _chart(panel: Panel) -> Figure:
         high, median, low = panel.curves
         outline = [*high.t, *low.t[::-1]], [*high.values, *low.values[::-1]]
         handles, names = [handles[1], *axes.fill(*outline, color=BAND, linewidth=0)], [median.name, "range"]
-    limits = [axes.plot(np.linspace(0, panel.end, 31), np.full(31, level), **LIMIT)[0] for level in panel.levels]
+    limits = []
+    for level, start, end in panel.limits:
+        crosses = np.linspace(start, end, 2 + int(29 * (end - start) / panel.end))
+        limits += axes.plot(crosses, np.full_like(crosses, level), **LIMIT)
     handles, names = [*handles, *limits[:1], *shades[:1]], names + ["limit"] * bool(limits) + ["fault"] * bool(shades)
     if moments := [axes.axvline(t, color=INK, linewidth=0.5, linestyle=":") for t, _ in panel.moments]:
         handles.append(moments[0])

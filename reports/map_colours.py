@@ -1,6 +1,7 @@
 """The colours of a network's picture, in the report and on the dashboard."""
 
 import math
+from collections.abc import Sequence
 
 # Cool colours, so that red and orange mean trouble alone.
 RAMP = ((122, 98, 176), (190, 178, 218), (247, 247, 247), (150, 205, 198), (34, 140, 132))
@@ -14,9 +15,9 @@ LOADING = (
 )
 
 
-def ramp_colour(share: float) -> str:
-    part, step = math.modf(min(max(share, 0.0), 0.9999) * (len(RAMP) - 1))
-    low, high = RAMP[int(step) : int(step) + 2]
+def ramp_colour(share: float, ramp: Sequence[tuple[int, int, int]] = RAMP) -> str:
+    part, step = math.modf(min(max(share, 0.0), 0.9999) * (len(ramp) - 1))
+    low, high = ramp[int(step) : int(step) + 2]
     return "#" + "".join(f"{round(a + (b - a) * part):02x}" for a, b in zip(low, high, strict=True))
 
 

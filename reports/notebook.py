@@ -11,7 +11,8 @@ from ..core.formats.values import validate
 from ..readers.scenario import resolve
 from ..record import results
 from . import summary_text
-from .pages import paragraph, table
+from .pages import paragraph, table, terms
+from .summary_tables import explanation
 
 
 class Run(results.Run):
@@ -23,6 +24,7 @@ class Run(results.Run):
         title = escape(f"{self.verdict.upper()} {self.scenario.name}")
         parts = [
             f"<p><b>{title}</b>: {escape(summary_text.headline(summary, scales))}</p>",
+            terms("explanation", explanation(summary)),
             table("checks", summary_text.CHECK_HEADINGS, checks) if checks else "",
             table("figures", (), figures) if figures else "",
             *(paragraph(f"Warning: {warning}") for warning in summary["warnings"]),

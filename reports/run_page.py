@@ -10,11 +10,10 @@ from ..record.results import REPORT, Run
 from . import summary_text
 from .charts import plotly_figure, run_panels
 from .one_line_diagram import network_svg
-from .pages import chart, page, paragraph, table
-from .summary_tables import Table, tables
+from .pages import chart, page, paragraph, table, terms
+from .summary_tables import Table, explanation, tables
 
 MAX_ROWS = 400
-LONG_FIGURE = 30  # characters
 _CAVEATS = {"aborted": "An error ended the run, so this is no verdict on the controller."}
 
 
@@ -25,17 +24,18 @@ def write_report(run: Run) -> Path:
 
 def report_page(run: Run) -> str:
     panels = run_panels(run)
-    sampling = (
-        f"The charts show a sample every {run.scenario.sample:g} s. "
-        "The checks and figures at the top see every tick, so a peak can be higher there."
+    sampling = f"The charts show a sample every {run.scenario.sample:g} s" + (
+        ", and the peaks of frequency and voltage that lie between samples."
+        if "peaks" in run.summary
+        else ". The checks see every tick, so a peak can be higher there."
     )
     sections = [
         _verdict(run),
         paragraph("" if panels else "The trace is empty, so there are no charts.", "warning"),
-        f"<h2>Network</h2>{network_svg(run.scenario, run.summary, _marks(run))}",
+        f'<h2>Network</h2><div class="scroll">{network_svg(run.scenario, run.summary, _marks(run))}</div>',
         *(_section(name, own) for name, own in tables(run).items()),
         *(chart(name, panel.title) for name, panel in panels.items()),
-        paragraph(sampling if panels and run.scenario.sample > run.scenario.tick else ""),
+        paragraph(sampling if panels else ""),
         _events(run),
         _links(run.summary["links"]),
     ]
@@ -53,7 +53,10 @@ def _marks(run: Run) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     if collapse := run.summary.get("collapse"):
         found[str(collapse["node"])] = {"collapse": None}
-    else:
+    if "cause_nodes" in run.summary:
+        for node in run.summary["cause_nodes"]:
+            found.setdefault(str(node), {"cause": None})
+    elif not collapse:  # an older folder knows only where each check was worst
         for check in run.summary["checks"]:
             if not check["passed"] and check.get("node"):
                 found.setdefault(str(check["node"]), {})[summary_text.check_row(check)[0].lower()] = None
@@ -75,20 +78,17 @@ def _verdict(run: Run) -> str:
     ]
     headline = summary_text.headline(summary, scales)
     checks = summary_text.check_rows(summary, scales)
-    figures = "".join(
-        f'<div class="{"long" * (len(text) > LONG_FIGURE)}"><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>'
-        for name, text in summary_text.figures(summary, scales)
-    )
     return "".join(
         [
             f'<header id="verdict" class="{escape(run.verdict)}">',
             f"<h1>{escape(run.verdict.upper())} <span>{escape(scenario.name)}</span></h1>",
             paragraph(headline[:1].upper() + headline[1:], "headline"),
             "</header>",
+            terms("explanation", explanation(summary)),
             paragraph(_CAVEATS.get(summary["outcome"], ""), "warning"),
             paragraph(scenario.description),
             paragraph(" · ".join(facts)),
-            f"<dl>{figures}</dl>" if figures else "",
+            terms("figures", summary_text.figures(summary, scales)),
             table("checks", summary_text.CHECK_HEADINGS, checks) if checks else "",
             *(paragraph(warning, "warning") for warning in summary["warnings"]),
             paragraph(f"Not scripted: {summary_text.incidents(summary)}." if summary["incidents"] else "", "warning"),

@@ -53,6 +53,11 @@ def tables(run: Run) -> dict[str, Table]:
     return {name: table for name, table in found.items() if table.rows}
 
 
+def explanation(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """What happened, why, and what to try. A pass has none, and nor has an older folder."""
+    return [(part["label"], part["text"]) for part in summary.get("explanation", ())]
+
+
 def _breaker(summary: dict[str, Any], scales: Scales) -> Table:
     closings, rows = {closing["t"]: closing for closing in summary.get("reconnections", ())}, []
     for span in summary.get("islanded", ()):

@@ -126,6 +126,7 @@ class Recorder:
             "law": scenario.controller.law,
             **facts,
             "base_mva": scenario.grid.base_mva,
+            "typical_price": self._prepared.typical_price,
             "seed": scenario.seed,
             "time": time_of(ticks, scenario.tick),
             "ticks": ticks,

@@ -7,5 +7,5 @@ const base = {
 const charts = JSON.parse(document.getElementById("charts").textContent);
 for (const [name, figure] of Object.entries(charts)) {
   const layout = { ...structuredClone(base), ...figure.layout, legend: { ...base.legend, ...figure.layout.legend } };
-  Plotly.newPlot(name, figure.data, layout, { responsive: true, displaylogo: false });
+  Plotly.newPlot(name, figure.data, layout, { responsive: true, displaylogo: false, showSendToCloud: false });
 }

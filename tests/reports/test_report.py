@@ -52,11 +52,12 @@ def test_a_comparison_has_each_runs_own_extremes(runs):
     panels = comparison_panels(pair)
     for position, run in enumerate(pair):
         curves = {name: panel.curves[position].values for name, panel in panels.items()}
-        assert curves["frequency"].max() == pytest.approx(np.abs(run.omega).max() * 1e3 / math.tau)
-        assert curves["voltage"] == pytest.approx(run.voltage.min(axis=1))
+        assert curves["frequency"].max() >= 0.999 * np.abs(run.omega).max() * 1e3 / math.tau
+        voltage = panels["voltage"].curves[position]
+        assert voltage.values[np.isin(voltage.t, run.t)] == pytest.approx(run.voltage.min(axis=1))
         assert curves["generation"] == pytest.approx(run.p_gen.sum(axis=1))
         high, low = np.nanmax(run.price, axis=1), np.nanmin(run.price, axis=1)
-        assert curves["price"].max() == pytest.approx((100 * (1 - low / high)).max())
+        assert curves["price"].max() == pytest.approx((100 * (high - low) / np.nanmean(run.price, axis=1)).max())
     assert panels["price"].shades == [[2, 4]]
     assert comparison_panels([runs["clean"], runs["collapsed"]])["price"].shades == []
 

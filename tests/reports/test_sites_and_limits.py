@@ -40,7 +40,7 @@ def test_a_sites_charts_are_in_its_own_units(site):
     assert (start["frequency"]["house"], start["charge"], start["voltage"]["grid"]) == (50, {"battery": 50}, 400)
     assert start["price"]["house"] == pytest.approx(0.2 * 0.95)
     assert (start["generation"]["grid"], start["generation"]["roof"]) == pytest.approx((20, 8))
-    assert panels["voltage"].levels == pytest.approx([360, 440])
+    assert [limit.level for limit in panels["voltage"].limits] == pytest.approx([360, 440])
     assert panels["voltage"].label == "voltage (V, referred to 400 V)"
     assert panels["frequency"].moments == [(2, "breaker opens")]
     assert panels["generation"].curves[0].values[-1] == 0
