@@ -49,9 +49,21 @@ def describe_run(run: Run, scenario: Scenario) -> dict[str, Any]:
         "trace_sha256": digest,
         "limits_used": used,
         "failed": [[check["name"], check.get("t")] for check in failed],
+        "law": summary["law"],
+        "missed": _missed(summary, failed, Scales.of(scenario.grid)),
         "explanation": summary.get("explanation") or [],
         "loosened": [entry["name"] for entry in summary.get("loosened", ())],
     }
+
+
+def _missed(summary: Mapping[str, Any], failed: list[dict[str, Any]], scales: Scales) -> list[str]:
+    """What went wrong first, and its value, short enough for a tile."""
+    if collapse := summary.get("collapse"):
+        return ["collapse at", f"{collapse['t']:g} s"]
+    if not failed:
+        return []
+    title, _, value, *_ = summary_text.check_row(failed[0], scales)
+    return [title.lower(), value]
 
 
 def limits_used(checks: list[Mapping[str, Any]]) -> dict[str, float]:

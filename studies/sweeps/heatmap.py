@@ -3,11 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
+
+from ...reports.map_colours import ramp_colour
+from ...reports.summary_tables import explanation
 
 MAX_PANELS = 24
 # Light where a run settles soon. None is near the red of a failure, for any eyes.
-SCALE = ("#f1f8fb", "#a9d3e6", "#5aa5d0")
+SCALE = ((241, 248, 251), (169, 211, 230), (90, 165, 208))
 COLOURS = {"fail": "#b42318", "error": "#444c58", "pending": "#e3e6ea"}
 _WORST_FIRST = ("fail", "error", "pending", "pass")
 
@@ -23,6 +27,9 @@ class Tile(NamedTuple):
     verdict: str
     settling_time: float | None
     text: str
+    missed: str = ""  # the first check that failed, or how the run ended
+    value: str = ""  # of that check
+    reason: str = ""
 
 
 @dataclass
@@ -34,11 +41,16 @@ class Heatmaps:
     panels: dict[str, list[list[Tile]]]  # by title; a row for each of `y`
     left_out: int  # panels
 
-    @property
+    @cached_property
     def slowest(self) -> float:
         """The top of the colour scale, which all panels share."""
         tiles = (tile for panel in self.panels.values() for row in panel for tile in row)
         return max((tile.settling_time or 0.0 for tile in tiles), default=0.0) or 1.0
+
+    def colour(self, tile: Tile) -> str:
+        """A pass that never settled is as dark as the slowest."""
+        share = 1.0 if tile.settling_time is None else tile.settling_time / self.slowest
+        return COLOURS.get(tile.verdict) or ramp_colour(share, SCALE)
 
 
 def heatmaps(keys: Sequence[str], rows: Sequence[Row]) -> Heatmaps:
@@ -60,10 +72,18 @@ def _tile(results: list[dict[str, Any]]) -> Tile:
     verdicts = [result["verdict"] for result in results]
     verdict = min(verdicts, key=_WORST_FIRST.index)
     if verdict == "pass":
-        slowest = max(result["settling_time"] or 0.0 for result in results)
+        if None in (times := [result["settling_time"] for result in results]):
+            return Tile(verdict, None, verdict, "not settled")
+        slowest = max(times)
         return Tile(verdict, slowest, f"{slowest:.0f}" if slowest >= 10 else f"{slowest:.2g}")
     share = f" {verdicts.count(verdict)}/{len(results)}" if len(results) > 1 else ""
-    return Tile(verdict, None, "" if verdict == "pending" else verdict + share)
+    first = results[verdicts.index(verdict)]
+    missed, value = first.get("missed") or ("", "")
+    return Tile(verdict, None, "" if verdict == "pending" else verdict + share, missed, value, reason_of(first))
+
+
+def reason_of(result: dict[str, Any]) -> str:
+    return " ".join(f"{label}: {text}" for label, text in explanation(result)) or result.get("reason", "")
 
 
 def tally(rows: Sequence[Row]) -> str:

@@ -38,7 +38,7 @@ MEASURES = "measures"  # a folder of the user's functions, and with `.json` thei
 OWN_CODE = ".own-code"  # marks a run that has any code of the user's
 POLL_SECONDS = 0.1
 _TAKEN = {*UNITS, "verdict", "outcome", "reason", "cell", "trace_sha256", "units", "seed", "status", "pass_rate"}
-_TAKEN |= {"limits_used", "failed", "explanation", "loosened", "measures", "made_with"}
+_TAKEN |= {"limits_used", "failed", "explanation", "loosened", "measures", "made_with", "law", "missed"}
 
 # `verdict` (pass, fail or error), `reason` and the exit `status` of the run alone. With a verdict, more.
 Result = dict[str, Any]

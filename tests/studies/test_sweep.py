@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -157,8 +158,11 @@ def test_the_page_and_the_picture_keep_users_text_as_text(tmp_path):
     assert (tmp_path / "map-earlier-1.png").read_text() == "mine"
     with browser_page() as page:
         page.goto((tmp_path / "out/sweep.html").as_uri())
-        page.wait_for_selector("#map-1 .heatmap-label")
-        assert page.locator("#map-1 .heatmap-label").all_text_contents().count("fail") == 2
+        failed = page.locator(".map").nth(1).locator("td", has_text="fail")
+        assert failed.count() == 2
+        assert re.search(r"\d", failed.first.inner_text())
+        assert failed.first.get_attribute("title") in page.locator("#runs td").all_inner_texts()
+        assert "law" in page.inner_text("h1")
         assert page.locator("#runs tbody tr").count() == 8
         assert not page.locator("img").count()
         assert not page.problems
@@ -206,6 +210,12 @@ def test_a_tile_shows_its_worst_seed():
     labels = [(drop, seed) for drop in "ab" for seed in "12"]
     rows = [Row(own, {"verdict": v, "settling_time": t}) for own, (v, t) in zip(labels, results, strict=True)]
     assert [tile.text for tile in heatmaps(["drop", "seed"], rows).panels[""][0]] == ["30", "fail 1/2"]
+    rows[0].result["settling_time"] = None
+    rows[3].result.update(missed=["price spread", "3%"], explanation=[{"label": "Why", "text": "a cut."}])
+    assert heatmaps(["drop", "seed"], rows).panels[""][0] == [
+        ("pass", None, "pass", "not settled", "", ""),
+        ("fail", None, "fail 1/2", "price spread", "3%", "Why: a cut."),
+    ]
 
 
 def test_the_margin_is_the_first_failure_even_if_longer_delays_pass():
