@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterable
-from itertools import islice
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
@@ -18,10 +17,9 @@ from ..reports import summary_text
 from ..reports.charts import layer_colour
 from ..reports.map_colours import LOADING, RAMP
 from ..reports.node_positions import places
-from ..reports.summary_tables import tables
+from ..reports.summary_tables import explanation, tables
 
 HISTORY_SECONDS = 120  # of wall-clock time
-MAX_FINDINGS = 10  # rows of each table
 
 Place = Annotated[int, Field(ge=0)]
 
@@ -71,6 +69,8 @@ class State(BaseModel):
     recorded: dict[str, list[tuple[Place, float]]] = {}
     breaker: Breaker | None = None
     fields: list[str] = []
+    dimensions: dict[str, str] = {"lambda": "price", "eta": "price", "nu": "power", "omega_ref": "frequency"}
+    at_limit: list[Place] = []
     lies: list[tuple[Place, Place]] = []
     suspects: list[tuple[Place, Place]] = []
 
@@ -97,7 +97,7 @@ class State(BaseModel):
             for end in row[:2]
         ]
         ends += [node for own in self.recorded.values() for node, _ in own]
-        if max([*ends, self.utility or 0]) >= len(self.nodes):
+        if max([*ends, *self.at_limit, self.utility or 0]) >= len(self.nodes):
             raise ValueError("a place is of no node")
         if all(a == b for a, b in (*self.lines, *self.busbars)):
             raise ValueError("no line joins two nodes")
@@ -122,7 +122,7 @@ def setting(state: State) -> str:
     scales = state.scales
     return to_json(
         type="setting",
-        **{key: getattr(state, key) for key in (*keys, "busbars", "rated_lines", "utility", "fields")},
+        **{key: getattr(state, key) for key in (*keys, "busbars", "rated_lines", "utility", "fields", "dimensions")},
         site=state.p_out is not None,
         places=symbols.round(4).tolist(),
         utility_busbar=None if state.utility is None else taps[state.utility].tolist(),
@@ -166,6 +166,7 @@ def frame(state: State) -> str:
         faults=state.faults,
         open_lines=state.open_lines,
         tripped=state.tripped,
+        at_limit=state.at_limit,
         lies=state.lies,
         suspects=state.suspects,
         events=[_event(data) for data in state.events],
@@ -180,13 +181,15 @@ def _breaker(breaker: Breaker) -> dict[str, object]:
         why = "as planned" if breaker.supply else "no supply"
     else:
         why = f"{math.degrees(breaker.angle_gap):z.0f}° and {breaker.omega_gap * 1e3 / math.tau:z.0f} mHz apart"
-    return {"closed": breaker.closed, "why": why}
+    gap = 0.0 if breaker.closed else breaker.voltage_gap
+    return {"closed": breaker.closed, "why": why, "voltage_gap": gap if breaker.supply else None}
 
 
 def findings(run: Run) -> list[str]:
-    """What the page lists once a run is over: the checks that did not simply pass, and the summary's tables."""
+    """What the page lists once a run is over: why it failed, the checks that did not simply pass, and its tables."""
     rows = summary_text.check_rows(run.summary, Scales.of(run.scenario.grid))
-    found = [
+    found = [f"{label}: {text}" for label, text in explanation(run.summary)]
+    found += [
         f"{result}: {name}, {value}" + f" (limit {limit})" * bool(limit)
         for name, result, value, limit, *_ in rows
         if result == "FAIL" or (result == "pass" and "loosened" in limit)
@@ -196,13 +199,13 @@ def findings(run: Run) -> list[str]:
             found.append(f"{words}: {', '.join(names)}")
     others = tables(run)
     if binding := others.pop("binding", None):
-        found += [f"{limit} of {of} binds, and costs {cost}" for limit, of, cost in binding.rows[:MAX_FINDINGS]]
+        found += [f"{limit} of {of} binds, and costs {cost}" for limit, of, cost in binding.rows]
     for table in others.values():
         told = (
             ", ".join(f"{key.lower()} {cell}" for key, cell in zip(table.headings, row, strict=True) if cell)
             for row in table.rows
         )
-        found += [f"{table.title}: {row}" for row in islice(told, MAX_FINDINGS)]
+        found += [f"{table.title}: {row.replace('closed still', 'still')}" for row in told]
     return found
 
 

@@ -1,7 +1,7 @@
 // The controls, and the token that they need.
 import { $ } from "./words.js";
 
-let token = null;
+let [token, waiting] = [null, false];
 
 function answer(text, bad = false) {
   Object.assign($("answer"), { textContent: text, className: bad ? "bad" : "" });
@@ -41,6 +41,7 @@ function unlockFromAddress() {
 
 async function send(what, body) {
   answer(`${what}: waiting for the plant…`);
+  waiting = true;
   try {
     const { t, until, healed } = await post("inject", token, { ...body, for: $("for").value || null });
     if (healed !== undefined) answer(`${healed} fault event(s) ended at t = ${t} s.`);
@@ -48,6 +49,18 @@ async function send(what, body) {
   } catch (error) {
     answer(error.message, true);
   }
+  waiting = false;
+}
+
+// An amount that suits the way of lying and what the field measures.
+function presetLie({ fields, dimensions, physical, units }) {
+  const [way, dimension] = [$("way").value, dimensions[fields[$("field").value]]];
+  const large = units.power === "MW";
+  const sizes = { price: [large ? 100 : 0.1, units.price], power: [large ? 1 : 10, units.power], "reactive power": [large ? 1 : 10, units.reactive], frequency: [0.1, "Hz"] };
+  const [size, unit] = (physical && sizes[dimension]) || [0.1, ""];
+  const whole = { scale: "150%", replay: "5 s" }[way];
+  $("amount").value = whole ?? (way === "ramp" || way === "noise" ? size / 10 : size);
+  $("amount-unit").textContent = whole ? "" : `${unit}${way === "ramp" ? "/s" : ""}`;
 }
 
 export function offer(setting) {
@@ -66,6 +79,8 @@ export function offer(setting) {
   $("q-unit").textContent = reactive;
   fill("field", setting.fields);
   $("field").value = Math.max(0, setting.fields.indexOf("lambda"));
+  $("field").onchange = $("way").onchange = () => presetLie(setting);
+  presetLie(setting);
   $("lying").hidden = !setting.fields.length;
   $("utility").hidden = setting.utility === null;
 
@@ -75,11 +90,19 @@ export function offer(setting) {
   const read = (id) => $(id).value.trim().replace(/\d\.?$/, (end) => `${end} ${(setting.physical && $(`${id}-unit`)?.textContent) || ""}`.trim());
   const typed = (keys) => Object.fromEntries(Object.entries(keys).map(([key, id]) => [key, read(id)]).filter(([, text]) => text));
   const link = (verb, faults) => send(`${verb} link ${between().join(" – ")}`, { event: { link: { between: between(), ...faults } } });
-  $("step").onclick = () => send(`Step load at ${node()}`, { event: { load: { node: node(), ...typed({ p: "p", q: "q" }) } } });
+  $("step").onclick = () => {
+    const sizes = typed({ p: "p", q: "q" });
+    if (Object.values(sizes).every((text) => /^[-+]?[0.]+( |$)/.test(text))) return answer("Step load: give a p or a q other than 0.", true);
+    send(`Step load at ${node()}`, { event: { load: { node: node(), ...sizes } } });
+  };
   $("stop").onclick = () => send(`Stop agent ${node()}`, { event: { crash: node() } });
-  $("slow").onclick = () => link("Slow", typed({ delay: "delay", drop: "loss" }));
+  $("slow").onclick = () => {
+    if (!read("delay") && !read("loss")) return answer("Slow link: give a delay, a loss or both.", true);
+    link("Slow", typed({ delay: "delay", drop: "loss" }));
+  };
   $("cut").onclick = () => link("Cut", { drop: "100%" });
   $("lie").onclick = () => {
+    if (!read("amount")) return answer("Make agent lie: give an amount.", true);
     const lie = { node: node(), field: setting.fields[$("field").value], ...typed({ [$("way").value]: "amount" }) };
     send(`Agent ${node()} lies`, { event: { lie } });
   };
@@ -87,6 +110,8 @@ export function offer(setting) {
   $("heal").onclick = () => send("End all faults", { heal: true });
 }
 
+// A double click is one order, and so is a click that is repeated before the plant has answered.
+$("controls").addEventListener("click", (event) => event.target.matches("button") && (waiting || event.detail > 1) && event.stopPropagation(), true);
 $("lock").onsubmit = (event) => {
   event.preventDefault();
   unlock($("token").value.trim());

@@ -1,6 +1,6 @@
 // The map: a node's colour is a reading, a rated line's is its loading, and a link stands out when an event has changed it.
-import { $, breakerText, describeLink, describeNode, element, figure, fixed, isOutside, lineName } from "./words.js";
-import { linkFaults, powerText, priceReading, quality, range, voltageText } from "./words.js";
+import { $, breakerText, describeLink, describeNode, element, figure, fixed, isDead, isOutside, lineName } from "./words.js";
+import { linkFaults, powerText, priceReading, quality, range, restraint, voltageText } from "./words.js";
 
 const READINGS_UP_TO = 30;
 const ARROW = "M-1-1L1 0-1 1z";
@@ -37,7 +37,7 @@ export class Network {
     const { width, height } = svg.getBoundingClientRect();
     this.detailed = size <= READINGS_UP_TO;
     const radius = Math.max(1.5, Math.min(13, Math.sqrt((width * height) / size) / 8));
-    const [side, top, bottom] = this.detailed ? [56, 34, 44] : [20, 22, 12];
+    const [side, top, bottom] = this.detailed ? [56, 34, 56] : [20, 22, 12];
     const onPage = ([x, y]) => [side + x * (width - 2 * side), top + y * (height - top - bottom)];
     const at = setting.places.map(onPage);
     const taps = at.map((point, node) => (node === setting.utility ? onPage(setting.utility_busbar) : point));
@@ -71,7 +71,8 @@ export class Network {
         add(group, "text", { class: this.detailed ? "name" : "", y: -radius - 4, "font-size": this.detailed ? 14 : 10 }, name.slice(0, 16));
       }
       group.onclick = () => choose("node", place);
-      const readings = this.detailed ? [14, 26].map((y) => add(group, "text", { class: "reading", y: radius + y })) : [];
+      const rows = this.detailed ? ["reading", "reading", "note"] : [];
+      const readings = rows.map((style, row) => add(group, "text", { class: style, y: radius + 14 + 12 * row }));
       return { group, shape, readings, tip: add(group, "title") };
     });
     svg.append(labels); // on top of the nodes
@@ -104,6 +105,7 @@ export class Network {
     $("key").replaceChildren(
       ...[...new Set(this.setting.kinds)].map((kind) => entry(kind, "", shape(kind))),
       entry("voltage outside limits", "outside", shape("generator")),
+      entry("at its limit, or sheds", "limited", shape("generator")),
       entry("agent down", "down", { class: "cross", d: "M-5-5L5 5M5-5L-5 5" }),
       entry("link changed", "slow", stroke),
       entry("link cut", "cut", stroke),
@@ -122,10 +124,10 @@ export class Network {
     $("usual").textContent = `Each link, unless marked: ${quality(this.setting.network)}`;
   }
 
-  // A site's nodes show their power, unless the map is of prices.
+  // A site's nodes show their power, unless the map is of prices. A node with no agent has no price.
   reading(frame, node, colouredBy) {
     const { setting } = this;
-    if (!setting.site || colouredBy === "price") return priceReading(setting, frame.price[node]);
+    if ((!setting.site || colouredBy === "price") && !frame.down.includes(node)) return priceReading(setting, frame.price[node]);
     const made = frame.p_gen[node];
     const power = powerText(setting, setting.kinds[node] === "load" ? frame.p_load[node] - made : made);
     return node in frame.charge ? `${power}, ${fixed(frame.charge[node], 0)}%` : power;
@@ -160,17 +162,19 @@ export class Network {
       add(this.doubts, "path", { class: "distrust", d: ARROW, transform });
     }
     this.nodes.forEach(({ group, shape, readings, tip }, node) => {
-      const value = frame[name][node];
+      const [value, held] = [isDead(setting, frame, node) ? null : frame[name][node], restraint(setting, frame, node)];
       shape.style.fill = value === null ? "#fff" : colour(setting.ramp, (value - low) / (high - low));
       group.classList.toggle("down", down.has(node));
+      group.classList.toggle("limited", Boolean(held));
       group.classList.toggle("lying", liars.has(node));
       group.classList.toggle("tripped", tripped.has(node));
       group.classList.toggle("outside", isOutside(setting, frame, node));
       group.classList.toggle("chosen", node === chosen.node);
       group.onpointerenter = () => (tip.textContent = describeNode(setting, frame, node));
       if (this.detailed) {
-        readings[0].textContent = `${voltageText(setting, frame, node)}${tripped.has(node) ? ", tripped" : ""}`;
-        readings[1].textContent = down.has(node) ? "agent down" : this.reading(frame, node, name);
+        readings[0].textContent = voltageText(setting, frame, node);
+        readings[1].textContent = this.reading(frame, node, name);
+        readings[2].textContent = [tripped.has(node) && "tripped", down.has(node) && "agent down", held].filter(Boolean).join(", ");
       }
     });
     const faultsOf = linkFaults(setting, frame);

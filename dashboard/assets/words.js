@@ -34,9 +34,12 @@ export const priceReading = (setting, value) => `${setting.physical ? "" : "λ "
 export const frequencyText = (setting, value) => `${fixed(value, setting.physical ? 3 : 2)} ${setting.units.frequency}`;
 export const powerText = (setting, value) => (setting.physical ? `${fixed(value, setting.units.power === "kW" ? 1 : 2)} ${setting.units.power}` : fixed(value, 3));
 
-// At the node's own nominal voltage.
-export function voltageText(setting, frame, node) {
-  const value = frame.voltage[node];
+export const isDead = (setting, frame, node) => node === setting.utility && frame.breaker?.voltage_gap === null;
+
+// At the node's own nominal voltage. The utility's symbol stands beyond its breaker, and the node's busbar on this side.
+export function voltageText(setting, frame, node, ofSupply = node === setting.utility) {
+  if (ofSupply && isDead(setting, frame, node)) return "no supply";
+  const value = frame.voltage[node] && frame.voltage[node] + (ofSupply ? (frame.breaker?.voltage_gap ?? 0) : 0);
   if (!setting.volts || value === null) return `${fixed(value, 3)} p.u.`;
   const nominal = setting.volts[node];
   return nominal < 1000 ? `${fixed(value * nominal, 1)} V` : `${fixed((value * nominal) / 1000, 2)} kV`;
@@ -45,21 +48,27 @@ export function voltageText(setting, frame, node) {
 export const lineName = (setting, line) => setting.lines[line].map((end) => setting.nodes[end]).join(" – ");
 export const breakerText = ({ closed, why }) => `${closed ? "closed" : "open"}${why && `, ${why}`}`;
 
-export function describeNode(setting, frame, node) {
-  const [load, made] = [setting.kinds[node] === "load", powerText(setting, frame.p_gen[node])];
-  const parts = [
-    `${voltageText(setting, frame, node)}${isOutside(setting, frame, node) ? " (outside its limits)" : ""}`,
-    frame.down.includes(node) ? "agent down" : priceReading(setting, frame.price[node]),
-    frequencyText(setting, frame.frequency[node]),
-    ...(load ? [] : [`${setting.site ? "delivers" : "generates"} ${made}`]),
-    ...(node in frame.charge ? [`${fixed(frame.charge[node], 1)}% charged`] : []),
-    `demand ${powerText(setting, frame.p_load[node])}`,
-    ...(load && /[1-9]/.test(made) ? [`sheds ${made}`] : []),
-  ];
-  return `Node ${setting.nodes[node]}, ${frame.tripped.includes(node) ? "tripped " : ""}${setting.kinds[node]}: ${parts.join(", ")}`;
+// What holds a node back: demand that it sheds, or a limit of its unit.
+export function restraint(setting, frame, node) {
+  const shed = setting.kinds[node] === "load" ? powerText(setting, frame.p_gen[node]) : "";
+  return /[1-9]/.test(shed) ? `sheds ${shed}` : frame.at_limit.includes(node) ? "at its limit" : "";
 }
 
-// The lines and voltages that are at a limit or beyond it. Only the optimum, after the run, says what each costs.
+export function describeNode(setting, frame, node) {
+  const busbar = node === setting.utility && frame.breaker?.closed === false ? `, busbar ${voltageText(setting, frame, node, false)}` : "";
+  const parts = [
+    `${voltageText(setting, frame, node)}${busbar}${isOutside(setting, frame, node) ? " (outside its limits)" : ""}`,
+    frame.down.includes(node) ? "agent down" : priceReading(setting, frame.price[node]),
+    frequencyText(setting, frame.frequency[node]),
+    setting.kinds[node] !== "load" && `${setting.site ? "delivers" : "generates"} ${powerText(setting, frame.p_gen[node])}`,
+    node in frame.charge && `${fixed(frame.charge[node], 1)}% charged`,
+    `demand ${powerText(setting, frame.p_load[node])}`,
+    restraint(setting, frame, node),
+  ];
+  return `Node ${setting.nodes[node]}, ${frame.tripped.includes(node) ? "tripped " : ""}${setting.kinds[node]}: ${parts.filter(Boolean).join(", ")}`;
+}
+
+// The lines, nodes and voltages that are at a limit or beyond it. Only the optimum, after the run, says what each costs.
 export function limitsReached(setting, frame) {
   const lines = setting.rated_lines.flatMap((line, k) => {
     if (!(frame.loading[k] >= AT_RATING)) return [];
@@ -71,7 +80,8 @@ export function limitsReached(setting, frame) {
     const [low, high] = setting.voltage_limits[node];
     return low < high && [low, high].some((limit) => Math.abs(frame.voltage[node] - limit) <= 1e-3);
   });
-  return [...lines, ...(near.length ? [`voltage at its limit: ${near.slice(0, 8).join(", ")}${near.length > 8 ? ", …" : ""}`] : [])];
+  const held = setting.nodes.map((name, node) => [name, restraint(setting, frame, node)]).filter(([, how]) => how);
+  return [...lines, ...held.map((words) => words.join(" ")), ...(near.length ? [`voltage at its limit: ${near.slice(0, 8).join(", ")}${near.length > 8 ? ", …" : ""}`] : [])];
 }
 
 // Who really lies, beside who is distrusted.

@@ -15,6 +15,7 @@ from ..simulation import Simulation
 
 MAX_EVENTS = 30
 MAX_POINTS = 13  # of a profile or a recording, which can have thousands
+NEAR = 0.005  # of a limit; for a limit of 0, of the demand
 
 
 def _loss(drop: float, burst_drop: float) -> float:
@@ -42,6 +43,21 @@ def _site(grid: Grid, state: PlantState) -> Message:
     return {"p_out": state.output[::2].tolist(), **recorded, "breaker": breaker}
 
 
+def _at_limit(grid: Grid, state: PlantState) -> list[int]:
+    """The units that can give or take no more. The sun and the wind nearly always are, and an idle unit is not."""
+    found, output, demand = [], state.output.tolist(), abs(float(state.conditions.demand[::2].sum()))
+    for k, node in enumerate(grid.nodes):
+        if not node.is_unit or node.traits.sheds or node.traits.renewable:
+            continue
+        low, high = state.limits.get(k) or state.conditions.power_limits(grid, k)
+        p = output[2 * k] if node.traits.real else state.p_gen[k]
+        most, least = p >= high - NEAR * (abs(high) or demand), p <= low + NEAR * (abs(low) or demand)
+        full = math.hypot(*output[2 * k : 2 * k + 2]) >= (1 - NEAR) * (node.rating or math.inf)
+        if low < high and (most or full or (least and (low or node.traits.stores or node.traits.ties))):
+            found.append(k)
+    return found
+
+
 class LiveState:
     """What changes only with an event is worked out once, since this runs between the plant's ticks."""
 
@@ -64,6 +80,7 @@ class LiveState:
             "busbars": [(index[a], index[b]) for a, b in grid.sharing],
             "rated_lines": self._loading.lines,
             "fields": list(simulation.setup.fields or ()),
+            "dimensions": dict(simulation.setup.fields or {}),
             "utility": grid.utility,
             "scales": Scales.of(grid)._asdict(),
         }
@@ -92,6 +109,7 @@ class LiveState:
             p_gen=state.p_gen,
             p_load=state.conditions.demand[::2].tolist(),
             price=[None if math.isnan(price) else price for price in simulation.prices],
+            at_limit=_at_limit(grid, state),
             suspects=self._places(simulation.suspects.pairs()),
             loading=self._loading.at(state.theta, state.voltage, state.conditions).tolist()
             if self._loading.lines

@@ -16,6 +16,7 @@ import pytest
 from gridflock import load_scenario, read_run
 from gridflock.broker.endpoint import Endpoint
 from gridflock.broker.topics import Topics
+from gridflock.core.formats.events import parse_injection
 from gridflock.core.messages import encode
 from gridflock.dashboard.state import State, findings, frame, read_state, setting
 from gridflock.importers.importer import import_case
@@ -121,6 +122,7 @@ def test_a_broken_state_is_refused_and_a_diverged_one_is_still_json():
         {"loading": [1.0]},
         {"suspects": [[0, 3]]},
         {"charge": [[3, 0.5]]},
+        {"at_limit": [3]},
         {"t": "soon"},
         {"nodes": None},
     ):
@@ -132,7 +134,7 @@ def test_a_broken_state_is_refused_and_a_diverged_one_is_still_json():
 def test_the_state_of_an_older_plant_is_still_shown():
     state = snapshots_of(small())[1].take(False)
     old = {key: state[key] for key in state if key not in State.model_fields or State.model_fields[key].is_required()}
-    assert "scales" not in old
+    assert not {"scales", "at_limit", "dimensions"} & set(old)
     assert frame(read_state(encode(old))) == frame(read_state(encode(state)))
 
 
@@ -146,7 +148,10 @@ def test_a_sites_frame_is_in_its_own_units_and_has_what_units_deliver():
     simulation.advance()
     state = read_state(encode(snapshots.take(False)))
     islanded = json.loads(frame(state))
-    assert (islanded["p_gen"][0], islanded["breaker"]) == (0, {"closed": False, "why": "no supply"})
+    assert (islanded["p_gen"][0], islanded["breaker"]) == (
+        0,
+        {"closed": False, "why": "no supply", "voltage_gap": None},
+    )
     assert state.p_gen[0] > 0  # its setpoint still stands
     assert json.loads(setting(state))["volts"] == [11e3, 400, 400, 400]
 
@@ -154,8 +159,28 @@ def test_a_sites_frame_is_in_its_own_units_and_has_what_units_deliver():
 def test_the_findings_have_what_failed_what_was_eased_and_what_was_not_reached(tmp_path):
     expect = {"price": "off", "during": [{"frequency": "1e-6 mHz"}]}
     found = findings(simulate(tmp_path, small({"at": 3, "load": {"node": "town", "p": 50}}, expect=expect)))
-    assert [line.split(":")[0] for line in found] == ["FAIL", "Turned off", "Not reached"]
-    assert "price spread" in found[1]
+    assert [line.split(":")[0] for line in found[-3:]] == ["FAIL", "Turned off", "Not reached"]
+    assert "price spread" in found[-2]
+
+
+def test_the_findings_open_with_the_explanation_and_leave_no_row_out(tmp_path):
+    run = simulate(tmp_path, small(duration=1))
+    run.summary["explanation"] = [{"label": "Why", "text": "A cut."}]
+    run.summary["islanded"] = [{"from": t, "to": None} for t in range(12)]
+    found = findings(run)
+    assert (found[0], sum("opened" in line for line in found)) == ("Why: A cut.", 12)
+
+
+@pytest.mark.parametrize(
+    ("utility", "at_limit"),
+    [({}, [2]), ({"import_limit": "5 kW"}, [0]), ({"import_limit": "1000 MW"}, [2])],
+)
+def test_a_unit_is_at_its_limit_if_it_can_give_or_take_no_more(utility, at_limit):
+    """The battery's energy is dear, so it charges as fast as it may, unless the connection holds it back."""
+    tie, house, battery, roof = SMALL_SITE["nodes"]
+    nodes = [tie | utility, house, battery | {"price": "1 /kWh", "p_max": "10 kW"}, roof]
+    snapshots = snapshots_of({"grid": SMALL_SITE | {"nodes": nodes}, "duration": 1})[1]
+    assert snapshots.take(False)["at_limit"] == at_limit
 
 
 def test_the_controls_need_the_token_and_other_sites_get_nothing(start, bundled):
@@ -263,21 +288,62 @@ def test_a_site_is_stepped_in_kilowatts_lied_to_and_islanded_from_the_page(start
         shows(page, "#breaker", "closed")
         assert page.locator("#plot-supply, #plot-charge").count() == 2
         assert page.get_attribute("#rated-0", "stroke") != page.get_attribute("#rated-1", "stroke")
+        page.fill("#p", "")
+        press(page, "#step", "give a p or a q")
+        page.fill("#delay", "")
+        press(page, "#slow", "give a delay")
         page.fill("#p", "3")
-        press(page, "#step", "Step load at house: in force")
+        page.dblclick("#step", delay=100)
         shows(page, "#node-1", "23.0 kW")
+        shows(page, "#answer", "Step load at house: in force")
         press(page, "#lie", "Agent house lies: in force")
         shows(page, "#trust", "house lies to")
         assert page.locator("#network .lying").get_attribute("id") == "node-1"
         press(page, "#heal", "1 fault event(s) ended")
         press(page, "#outage", "Outage: in force")
         shows(page, "#breaker", "open, no supply")
+        shows(page, "#node-0", "no supply")
+        page.click("#node-3 .shape")
+        press(page, "#stop", "Stop agent roof: in force")
+        shows(page, "#node-3", " kWagent down")
         assert run.finish(signal.SIGINT) == 128 + signal.SIGINT
         shows(page, "#status", "The run has ended: STOPPED")
         shows(page, "#findings", "Not reached: frequency deviation")
         assert page.problems == []
-    assert [event.kind for event in read_run(tmp_path / "out").scenario.events] == ["load", "lie", "outage"]
+    assert [event.kind for event in read_run(tmp_path / "out").scenario.events] == ["load", "lie", "outage", "crash"]
     assert re.search(r"Ride-through lowest voltage .* 352 V", run.output)
+
+
+@pytest.mark.slow
+def test_the_page_marks_shedding_and_limits_and_its_presets_suit_every_lie(start, tmp_path):
+    tie, house, battery, roof = SMALL_SITE["nodes"]
+    house = house | {"shed": {"share": "100%", "price": "2 /kWh"}}
+    nodes = [tie | {"import_limit": "4 kW"}, house, battery | {"p_max": "3 kW"}, roof]
+    scenario = write(tmp_path / "s.yaml", {"grid": SMALL_SITE | {"nodes": nodes}, "duration": "1 h"})
+    url, token = address(start("run", scenario, "--dashboard", "--agents-per-process", 4, *LIVE))
+    with browser_page(1400, 850) as page:
+        page.goto(f"{url}#token={token}")
+        shows(page, "#node-1.limited", "sheds 5.")
+        shows(page, "#node-2.limited", "at its limit")
+        shows(page, "#limits", "grid at its limit")
+        orders = []
+        page.route("**/inject", lambda route: (orders.append(route.request.post_data_json), route.fulfill(json={})))
+        fields, ways = (page.locator(f"#{name} option").count() for name in ("field", "way"))
+        page.evaluate("""async () => {
+          const [field, way, lie, answer] = ["field", "way", "lie", "answer"].map((id) => document.getElementById(id));
+          for (const one of field.options) for (const other of way.options) {
+            one.selected = other.selected = true;
+            way.dispatchEvent(new Event("change"));
+            lie.click();
+            while (answer.textContent.includes("waiting")) await new Promise(setTimeout);
+          }
+        }""")
+        assert page.problems == []
+    prepared = prepare(load_scenario(scenario))
+    base = prepared.scenario.grid.base
+    assert len({json.dumps(order) for order in orders}) == fields * ways >= 36
+    for order in orders:
+        prepared.setup.check(parse_injection(order["event"], None, 0.0, base), base)
 
 
 @pytest.mark.slow
