@@ -10,8 +10,9 @@ import json
 import os
 import signal
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..broker.connection import run_loop
 from ..broker.endpoint import Endpoint
@@ -20,31 +21,62 @@ from ..core.garbage_collection import room_for
 from ..core.streams import guard_streams
 from .process import AgentProcess, Crashed
 
+if TYPE_CHECKING:
+    from .sunspec.station import Relay
+
+_CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
+
 
 async def _serve(job: dict[str, Any], entry: dict[str, Any]) -> None:
-    config, endpoint, station = entry["config"], Endpoint(**entry["endpoint"]), None
     try:
-        if "device" in entry:
-            from .sunspec.own_clock import OwnClock
-            from .sunspec.station import open_station
-
-            if job.get("own_clock"):
-                return await OwnClock(config, endpoint, job["run"], entry["device"]).serve(job["patience"])
-            station = open_station(config, entry["device"])
-        while True:
-            try:
-                return await AgentProcess(config, endpoint, job["run"], station).serve(job["patience"])
-            except Crashed:
-                if not job.get("revive"):  # else a new agent waits, with no memory, until the plant calls for one
-                    raise
+        await (_serve_device(job, entry) if "device" in entry else _serve_plant(job, entry))
     except Crashed:
         if len(job["agents"]) > 1:
-            return None  # its connection and its memory are gone, and the others in this process live on
+            return  # its connection and its memory are gone, and the others in this process live on
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         os._exit(137)  # a container's first process is immune to its own signals
     except (GridflockError, Problem) as error:
         kind = type(error) if isinstance(error, GridflockError) else InputError
-        raise kind(f"agent {config['node']['id']}: {error}") from None
+        raise kind(f"agent {entry['config']['node']['id']}: {error}") from None
+
+
+async def _serve_plant(job: dict[str, Any], entry: dict[str, Any], station: "Relay | None" = None) -> None:
+    while True:
+        try:
+            process = AgentProcess(entry["config"], Endpoint(**entry["endpoint"]), job["run"], station)
+            return await process.serve(job["patience"])
+        except Crashed:
+            if not job.get("revive"):  # else a new agent waits, with no memory, until the plant calls for one
+                raise
+
+
+async def _serve_device(job: dict[str, Any], entry: dict[str, Any]) -> None:
+    """It has a process to itself. Its device is released at every end but a scripted crash, which stands for a kill."""
+    from .sunspec.own_clock import OwnClock, say
+    from .sunspec.station import open_station, reach_station
+
+    config, device, task, loop = entry["config"], entry["device"], asyncio.current_task(), asyncio.get_running_loop()
+    assert task
+    tell = partial(say, config["node"]["id"])
+    own_clock = job.get("own_clock")
+    station = await reach_station(config, device, job["patience"], tell) if own_clock else open_station(config, device)
+    closes = True
+    for number in (getattr(signal, name) for name in _CATCHABLE if hasattr(signal, name)):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as `nohup` has it
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(task.cancel))
+    try:
+        if own_clock:
+            await OwnClock(config, Endpoint(**entry["endpoint"]), job["run"], station).serve(job["patience"])
+        else:
+            await _serve_plant(job, entry, station)
+    except asyncio.CancelledError:
+        pass
+    except Crashed:
+        closes = False
+        raise
+    finally:
+        if closes and (words := station.close()):
+            tell(words)
 
 
 async def _serve_all(job: dict[str, Any]) -> None:
@@ -59,7 +91,7 @@ def main() -> None:
         if not serve(Path(sys.argv[2]), len(sys.argv[3])):
             return
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: os._exit(0))  # an agent has nothing to save
+        signal.signal(stop, lambda *_: os._exit(0))  # until it holds a device, an agent has nothing to save
     guard_streams()  # a law may print
     try:
         run_loop(_serve_all(json.load(sys.stdin)))

@@ -9,7 +9,7 @@ import typer
 from ..core.errors import GridflockError, InfrastructureError
 from ..core.streams import guard_streams
 from ..core.version import __version__
-from . import deploy, grids, inject, report, roles, run, studies, watch
+from . import deploy, devices, grids, inject, report, roles, run, studies, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -23,9 +23,12 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     *(grids.import_, grids.check, grids.init, grids.synthesize, grids.schema),
     *(studies.analyze, studies.margin, studies.sweep),
     *(deploy.deploy, roles.agent, roles.plant, roles.broker),
+    *(devices.probe, devices.test_timer),
 )
 for command in COMMANDS:
-    app.command(command.__name__.rstrip("_"), short_help=str(command.__doc__).partition("\n")[0])(command)
+    app.command(command.__name__.rstrip("_").replace("_", "-"), short_help=str(command.__doc__).partition("\n")[0])(
+        command
+    )
 
 
 @app.callback(invoke_without_command=True)

@@ -29,10 +29,13 @@ def agent(
     ] = False,
     device: Annotated[
         str | None,
-        Option(metavar="HOST:PORT|none", help="Work at this SunSpec device, with no plant. A load's agent takes none."),
+        Option(
+            metavar="HOST:PORT|none", help="Work at this SunSpec unit or meter, with no plant. A load may have none."
+        ),
     ] = None,
     write: options.Write = False,
     poll: options.Poll = None,
+    reverse: Annotated[bool, Option("--reversed", help="The meter shows import, or demand, as negative.")] = False,
 ) -> None:
     """Run one node's agent until the plant ends the run, or at a device until it is stopped."""
     from ..broker.endpoint import Endpoint
@@ -50,9 +53,9 @@ def agent(
         raise InputError("give either SCENARIO and --node, or --config alone.")
     entry = {"config": own, "endpoint": asdict(endpoint)}
     if device is not None:
-        entry["device"] = device_job(own, None if device == NO_DEVICE else Address.parse(device), write, poll)
-    elif write or poll is not None:
-        raise InputError("--write and --poll are for an agent at a device. Add --device.")
+        entry["device"] = device_job(own, None if device == NO_DEVICE else Address.parse(device), write, poll, reverse)
+    elif write or reverse or poll is not None:
+        raise InputError("--write, --poll and --reversed are for an agent at a device. Add --device.")
     become_agent(
         {"run": run, "patience": patience, "agents": [entry], "revive": revive, "own_clock": "device" in entry}
     )

@@ -45,6 +45,9 @@ def run(
         list[str] | None,
         Option("--device", metavar="NODE=HOST:PORT", help="With --sunspec: this agent uses your device instead."),
     ] = None,
+    models: Annotated[
+        str | None, Option(metavar="700|100", help="With --sunspec: the simulated devices' models. Default: 700.")
+    ] = None,
     write: options.Write = False,
     poll: options.Poll = None,
 ) -> None:
@@ -58,15 +61,15 @@ def run(
         raise InputError(
             "--dashboard: it watches a run through its broker, and the local engine has none. Leave out --engine local."
         )
-    if not sunspec and (devices or poll is not None):
-        raise InputError("--device and --poll are for a run through SunSpec devices. Add --sunspec.")
+    if not sunspec and (devices or models or poll is not None):
+        raise InputError("--device, --models and --poll are for a run through SunSpec devices. Add --sunspec.")
     if write and not devices:
         raise InputError("--write: no device of yours is named. Add --device, or leave it out.")
     with catching(*ENDING_SIGNALS) as stop, processes_for(engine) as children:
         from ..testbed.run import Options, new_run_name  # slow, so the plant's process starts first
         from ..testbed.setup.devices import Rehearsal
 
-        rehearsal = Rehearsal.parse(devices or (), write, poll) if sunspec else None
+        rehearsal = Rehearsal.parse(devices or (), write, poll, models) if sunspec else None
         how = Options(
             engine,
             timing,

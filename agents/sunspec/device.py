@@ -1,29 +1,26 @@
-"""One device over Modbus TCP, in watts, vars, volts and hertz. Whatever is in doubt raises `DeviceFault`."""
+"""A unit or a meter over Modbus TCP: what it shows, what it can be asked for, and why not more."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from time import monotonic, sleep
+from typing import NamedTuple
 
-from ...core.sunspec import CAPACITY, COMMON, CONTROLS, MEASUREMENT, MODES, STORAGE, Address, Block, size_of
+from ...core.sunspec import LEVERS
 from ...core.units import clip
+from .control import REVERT_SECONDS, SHOW_SECONDS, Control
+from .families import Family, Flow, Ratings, family_of
+from .registers import DeviceFault, Refusal, Registers
 
-REVERT_SECONDS = 10
-# One request's worth, so that values come with their own scale factors. Only 701 is longer, by a text at its end.
-MAX_REGISTERS = 125
-
-
-class DeviceFault(Exception):
-    pass
+WORDS = {"p": "active power", "q": "reactive power"}
+READS = 3  # at most, to get two in a row with the same scale factors
 
 
 class Nameplate(NamedTuple):
     apparent: float
     p_min: float
     p_max: float
-    q_min: float
-    q_max: float
+    q_min: float = 0.0
+    q_max: float = 0.0
 
     def reactive_range(self, p: float) -> tuple[float, float]:
         room = math.sqrt(max(self.apparent**2 - p * p, 0.0))
@@ -35,158 +32,159 @@ class Nameplate(NamedTuple):
 
 
 class Reading(NamedTuple):
-    p: float
-    q: float
-    volts: float
-    hertz: float
-    connected: bool
-    forms_grid: bool
-    charge: float | None
-    nameplate: Nameplate
-    p_set: float | None  # None while the device follows its own default
-    q_set: float | None
+    flow: Flow
+    charge: float | None = None  # in percent
+    nameplate: Nameplate = Nameplate(math.inf, 0.0, 0.0)
+    # The quantities that it can be asked for, each with the setpoint in force, or None while it follows its default.
+    settable: Mapping[str, float | None] = {}
+    held: tuple[str, ...] = ()  # the points of ours that it has shown to be in force
+    notes: tuple[str, ...] = ()  # what a person should know
 
 
 class Device:
-    def __init__(self, address: Address, stores: bool, timeout: float) -> None:
-        self.address = address
-        self.identity: str | None = None
-        self._models = (COMMON, MEASUREMENT, CAPACITY, CONTROLS, *[STORAGE] * stores)
-        self._client = import_module("sunspec2.modbus.client").SunSpecModbusClientDeviceTCP(
-            address.unit, address.host, address.port, timeout=timeout
-        )
-        self._places: dict[int, int] = {}  # each model's first register; empty while there is no connection
-        self._factors: dict[tuple[int, str], int | None] = {}
-        self._controls: Block | None = None  # from the last reading, if that was sound
+    """Its methods block, and raise DeviceFault. `now` is in seconds, on any clock."""
 
-    def read(self) -> Reading:
-        with self._talking():
-            if not self._places:
-                self._connect()
-            blocks = {model: self._fetch(model) for model in self._models[1:]}
-            self._require_steady(*blocks.values())
-            meter, controls = blocks[MEASUREMENT], blocks[CONTROLS]
-            charge = _needed(blocks[STORAGE], "SoC") / 100 if STORAGE in blocks else None
-            reading = Reading(
-                _needed(meter, "W"),
-                _needed(meter, "Var"),
-                _needed(meter, "LLV"),
-                _needed(meter, "Hz"),
-                not (meter.shows("ConnSt", "DISCONNECTED") or meter.shows("St", "OFF")),
-                bool((meter.get("DERMode") or 0) >> meter.points["DERMode"].symbols["GRID_FORMING"] & 1),
-                charge,
-                _nameplate(blocks[CAPACITY]),
-                _in_force(controls, "WSet"),
-                _in_force(controls, "VarSet"),
-            )
-            self._controls, self._nameplate = controls, reading.nameplate
-            return reading
+    def __init__(
+        self, registers: Registers, stated: Nameplate | None, stores: bool, timer: int = REVERT_SECONDS
+    ) -> None:
+        """`stated` stands in for the ratings that a unit does not know. A meter has none."""
+        self.registers, self._stated, self._stores = registers, stated, stores
+        self.chosen: dict[str, Control] = {}  # by quantity, as of the last reading, if that was sound
+        self._controls = [Control(registers, lever, timer) for lever in LEVERS]
+        self._steps: dict[tuple[int, str], float | None] = {}
+        self._ratings, self._nameplate = Ratings(), Nameplate(0.0, 0.0, 0.0)
 
-    def write(self, p: float, q: float) -> None:
-        """Once after each sound reading. The enable registers go last, or an old value would apply for a moment."""
-        with self._talking():
-            controls, self._controls = self._controls, None
-            if controls is None or not math.isfinite(p + q):
-                raise DeviceFault("there is no sound setpoint for it")
-            values = dict(zip(MODES, self._nameplate.clip(p, q), strict=True))
-            wanted = {key: value for name in MODES for key, value in _settings(name).items()}
-            for name in (*wanted, *(f"{name}{end}" for name in MODES for end in ("Ena", "_SF"))):
-                _needed(controls, name)
-            for name, value in values.items():
-                for key, setting in _settings(name).items():
-                    if controls.get(key) != controls.points[key].symbols.get(str(setting), setting):
-                        if controls.shows(f"{name}Ena", "ENABLED"):
-                            self._put(controls, f"{name}Ena", "DISABLED")
-                        self._put(controls, key, setting)
-                step = 10.0 ** controls.get(f"{name}_SF")
-                self._put(controls, name, math.trunc(value / step) * step)  # rounding could pass the nameplate
-            self._confirm(controls, [*wanted, *MODES, "WSet_SF", "VarSet_SF"])
-            for name in MODES:  # on some devices, only this restarts the timer
-                self._put(controls, f"{name}Ena", "ENABLED")
+    def read(self, now: float) -> Reading:
+        self.chosen = {}
+        family, flow, charge = self._measure(now)
+        if not self._stated:
+            return Reading(flow)
+        if self._stores and charge is None:
+            raise Refusal("it shows no state of charge, in model 713, 124 or 802")
+        controls = [own for own in self._controls if own.lever.model in family.controls]
+        for each in controls:
+            each.check(now)
+        notes: list[str] = []
+        self._ratings = family.ratings()
+        self._nameplate = self._limits(self._stated, family, controls, flow.p, notes)
+        rivals = {"p": [], "q": family.reactive_rivals()}
+        for quantity, words in WORDS.items():
+            own = [control for control in controls if control.lever.quantity == quantity]
+            control, obstacle = self._choose(own, now)
+            if rivals[quantity]:
+                obstacle = f"{' and '.join(rivals[quantity])} is already on"
+            elif quantity == "q" and not obstacle and (flow.q is None or not self._ratings.inject):
+                obstacle = "it does not show any" if flow.q is None else "it has no rating for it"
+            if control and not obstacle:
+                self.chosen[quantity] = control
+                if not control.has_timer:
+                    notes.append(f"its {control.lever.point} has no timer, so a limit stays if the agent is killed")
+            else:
+                notes.append(f"its {words} is left alone: {obstacle}")
+                if control and control.found and not control.refusal(now):
+                    control.release()
+        settable = {quantity: control.in_force(self._ratings) for quantity, control in self.chosen.items()}
+        held = tuple(control.lever.point for control in self.chosen.values() if control.holds)
+        return Reading(flow, charge, self._nameplate, settable, held, tuple(notes))
 
-    def close(self) -> None:
-        self._client.disconnect()
-        self._places, self._controls = {}, None
+    def write(self, p: float, q: float, now: float) -> None:
+        """Once after each sound reading."""
+        chosen, self.chosen = self.chosen, {}
+        if not math.isfinite(p + q):
+            raise Refusal("there is no sound setpoint for it")
+        values = dict(zip(WORDS, self._nameplate.clip(p, q), strict=True))
+        for quantity, control in chosen.items():
+            control.set(values[quantity], self._ratings, self._nameplate.apparent, now)
 
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # pysunspec2 passes on whatever a garbled answer raises
-            # Its requests all have one transaction number, so a late answer would be taken for the next one's.
-            self.close()
-            raise DeviceFault(" ".join(str(error).split())[:200].rstrip(".") or type(error).__name__) from None
+    def release(self, *, confirm: bool = False) -> bool:
+        """Hand it back to its own default, since not every timer works. Returns whether anything was held."""
+        held, faults = [control for control in self._controls if control.found], []
+        for control in held:
+            try:
+                self._let_go(control)
+            except DeviceFault as fault:
+                faults.append(fault)
+        if faults:
+            raise faults[0]
+        deadline = monotonic() + SHOW_SECONDS
+        while confirm and (left := [control for control in held if not control.is_released()]):
+            if monotonic() > deadline:
+                raise Refusal(f"it still shows {left[0].lever.point} in force")
+            sleep(0.1)
+        return bool(held)
 
-    def _connect(self) -> None:
-        client = self._client
-        client.connect()
-        client.scan(connect=False, full_model_read=False)
-        client.base_addr_list = [client.base_addr]
-        if missing := [str(model) for model in self._models if model not in client.models]:
-            raise DeviceFault(f"it lacks the SunSpec model {' and '.join(missing)}")
-        self._places = {model: client.models[model][0].model_addr for model in self._models}
-        common = Block(COMMON, client.read(self._places[COMMON], size_of(COMMON) - 1))  # its last pad is optional
-        identity = ascii(" ".join(common.get(name) or "?" for name in ("Mn", "Md", "SN")))
-        if self.identity not in (None, identity):
-            raise DeviceFault(f"{identity} now answers in the place of {self.identity}")
-        self.identity = identity
+    def abandon(self, now: float) -> None:
+        """After a fault: a short one leaves the setpoints in force, and a long one does what the timer should have."""
+        if any(control.is_overdue(now) for control in self._controls):
+            self.release()
 
-    def _fetch(self, model: int) -> Block:
-        count = min(size_of(model), MAX_REGISTERS)
-        block = Block(model, self._client.read(self._places[model], count))
-        if len(block.data) != 2 * count or (block.get("ID"), block.get("L")) != (model, size_of(model) - 2):
-            raise DeviceFault(f"its model {model} is not laid out as published")
-        return block
+    def _let_go(self, control: Control) -> None:
+        control.forget()
+        for last in (False, True):  # a connection may have died unnoticed
+            try:
+                if not self.registers.chain:
+                    self.registers.begin_poll(0.0)
+                control.release()
+                return
+            except DeviceFault:
+                if last:
+                    raise
 
-    def _require_steady(self, *blocks: Block) -> None:
-        """A device may not change a value and its scale factor at the same instant, so that reading is dropped."""
-        before = self._factors
-        self._factors = {(own.model, name): own.get(name) for own in blocks for name in own.points if "_SF" in name}
-        for (model, name), factor in before.items():
-            if self._factors[model, name] != factor:
-                raise DeviceFault(f"{name} of model {model} has changed")
+    def _measure(self, now: float) -> tuple[Family, Flow, float | None]:
+        """A device may not change a value and its scale factor at the same instant, so it is then read again."""
+        for _ in range(READS):
+            self.registers.begin_poll(now)
+            family = family_of(self.registers, meter=not self._stated)
+            flow, charge = family.flow(), family.charge() if self._stores else None
+            before, self._steps = self._steps, family.steps
+            if all(before.get(point, step) == step for point, step in family.steps.items()):
+                return family, flow, charge
+        raise Refusal("its scale factors keep changing")
 
-    def _put(self, controls: Block, name: str, value: float | str) -> None:
-        controls.set(**{name: value})
-        point = controls.points[name]
-        self._client.write(self._places[CONTROLS] + point.offset, bytes(controls.data[point.span]))
+    def _limits(
+        self, stated: Nameplate, family: Family, controls: list[Control], p: float, notes: list[str]
+    ) -> Nameplate:
+        own = self._ratings
+        if not (own.watts or own.discharge):
+            notes.append("it gives no rating of its power, so only the grid file's limits hold")
+        p_max = min(filter(None, (own.watts, own.discharge if self._stores else None)), default=stated.p_max)
+        p_min = -own.charge if own.charge else stated.p_min
+        apparent = own.apparent or max(own.watts or stated.apparent, 0.0)
+        if self._stores and not family.may_charge():
+            notes.append("it is not asked to charge, since its ChaGriSet allows that only from its own panels")
+            p_min = 0.0
+        for control in controls:
+            if control.lever.caps and (percent := control.foreign_limit()) is not None:
+                limit = percent / 100 * (own.watts or p_max)
+                doubt = ", though it gives more: that register may not read back" * (p > limit + 0.05 * apparent)
+                notes.append(f"a power limit of {percent:g}% is already on{doubt}")
+                p_max = min(p_max, limit)
+        p_max = min(p_max, apparent)
+        return Nameplate(apparent, clip(p_min, -apparent, p_max), p_max, -(own.absorb or 0.0), own.inject or 0.0)
 
-    def _confirm(self, written: Block, names: list[str]) -> None:
-        held = self._fetch(CONTROLS)
-        if wrong := [name for name in names if held.get(name) != written.get(name)]:
-            for name in MODES:
-                self._put(held, f"{name}Ena", "DISABLED")
-            raise DeviceFault(f"it does not hold the {wrong[0]} that was written")
+    def _choose(self, controls: list[Control], now: float) -> tuple[Control | None, str]:
+        """The one in use, or else the best, and what stands in its way."""
+        fitting = [own for own in controls if not (own.lever.caps if self._stores else own.lever.mirror)]
+        there = [own for own in fitting if own.is_implemented or own.found]
+        ranked = sorted(there, key=lambda own: (not own.found, own.lever.caps, not own.in_mode))
+        flaws = [self._flaw(own, there) for own in ranked]
+        if not ranked:
+            return None, "it implements no point to set it by"
+        best = 0 if ranked[0].found or all(flaws) else flaws.index("")
+        control = ranked[best]
+        if control.foreign_limit() is not None:
+            return control, f"the {control.lever.point} that is on is not gridflock's"
+        return control, flaws[best] or control.refusal(now)
 
-
-def _settings(name: str) -> dict[str, float | str]:
-    """When the timer runs out, the setpoint is disabled, and the device follows its own default."""
-    return {f"{name}RvrtTms": REVERT_SECONDS, f"{name}EnaRvrt": "DISABLED", f"{name}Mod": MODES[name]}
-
-
-def _needed(block: Block, name: str) -> Any:
-    if (value := block.get(name)) is None:
-        scaled = ", or its scale factor," if block.points[name].factor else ""
-        raise DeviceFault(f"{name} of model {block.model}{scaled} is not implemented")
-    return value
-
-
-def _in_force(controls: Block, name: str) -> Any:
-    enabled = controls.shows(f"{name}Ena", "ENABLED") and controls.shows(f"{name}Mod", MODES[name])
-    return controls.get(name) if enabled else None
-
-
-def _nameplate(capacity: Block) -> Nameplate:
-    def limit(name: str, rating: float | None) -> float:
-        """An installer's setting can lower a rating. What is not rated is not asked for."""
-        setting = capacity.get(name)
-        return min(rating or 0.0, math.inf if setting is None else setting)
-
-    apparent = limit("VAMax", _needed(capacity, "VAMaxRtg"))
-    p_max = limit("WMax", _needed(capacity, "WMaxRtg"))
-    if discharge := capacity.get("WDisChaRteMaxRtg"):
-        p_max = min(p_max, limit("WDisChaRteMax", discharge))
-    charge, absorb, inject = (
-        limit(name, capacity.get(f"{name}Rtg")) for name in ("WChaRteMax", "VarMaxAbs", "VarMaxInj")
-    )
-    return Nameplate(apparent, -min(charge, apparent), min(p_max, apparent), -absorb, inject)
+    def _flaw(self, control: Control, others: list[Control]) -> str:
+        lever = control.lever
+        if not control.is_implemented:
+            return f"{lever.point} is not implemented"
+        if not (control.has_timer or lever.caps):  # a limit that stays can only lower the power
+            return f"{lever.timer} is not implemented, so {lever.point} would outlast a killed agent"
+        if not self._ratings.percent(lever.percent_of):
+            return f"{lever.point} is a share of a rating that it does not give"
+        shared = sum(other.lever.enable == lever.enable for other in others) > 1
+        if shared and lever.mode and control.block.get(lever.mode[0]) is None:
+            return f"{lever.mode[0]} is not implemented, so {lever.point} has no one meaning"
+        return ""

@@ -1,7 +1,7 @@
 """An agent with no plant. It counts its own ticks, and learns its neighbours' lives from their messages.
 
 Messages carry ticks, so all must count alike. An agent moves its count forward to any higher one that it hears, and
-hosts need not agree on the time.
+hosts need not agree on the time. It reports to whoever listens, and imposes link faults for as long as a watcher asks.
 """
 
 import asyncio
@@ -13,103 +13,139 @@ from ...broker.buffered import Batch
 from ...broker.connection import Connection
 from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
-from ...core.channel import CLEAN
-from ...core.errors import InfrastructureError, InputError
+from ...core.channel import CLEAN, Faults, Timetable
+from ...core.errors import InputError
 from ...core.messages import LISTEN_SECONDS, Message, decode, encode, has_numbers
 from ...core.units import ticks
 from ..agent import Agent
-from ..process import MAX_LINK_BYTES, new_epoch
-from .station import RETRY_SECONDS, Relay, open_station
+from ..process import MAX_LINK_BYTES, MAX_PLAN_BYTES, new_epoch
+from .station import Relay
 
-CATCH_UP_SECONDS = 1.5  # ticks that a slow device held up are made good, as far as this
+CATCH_UP_SECONDS = 1.5  # ticks that a busy host held up are made good, as far as this
+REPORT_SECONDS = 0.2
+LEASE_SECONDS = 5.0  # link faults end this long after the watcher's last word
+DRIFT_SECONDS = 0.5  # between the watcher's count and its own, before the faults' times are moved
 MAX_TICK = 1 << 52
 
 
-class OwnClock:
-    _station: Relay
+def say(name: str, text: str) -> None:
+    print(f"agent {name}: {text}", flush=True)
 
-    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, device: Mapping[str, Any]) -> None:
+
+class OwnClock:
+    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, station: Relay) -> None:
         self._agent = agent = Agent(config, new_epoch())
-        self._config, self._device, self._period = config, device, config["tick"]
+        self._station, self._period = station, config["tick"]
         topics = Topics(run)
         self._senders = {topics.link(name, agent.name): name for name in agent.incoming}
         self._links_out = {name: topics.link(agent.name, name) for name in agent.incoming}
-        self._connection = Connection(endpoint, list(self._senders), self._on)
+        self._orders, self._reports = topics.order(agent.name), topics.setpoint(agent.name)
+        self._connection = Connection(endpoint, [*self._senders, self._orders], self._on, optional=[self._orders])
         self._epochs: dict[str, int | None] = dict.fromkeys(agent.incoming)
         self._began, self._lead = monotonic(), 0
         self._since = 0  # its first tick, once it has one
+        self._report_at = 0
+        self._news: list[str] = []  # since the last report
+        self._faults: Message = {}  # the watcher's order that is in force
+        self._shift, self._ordered_at = 0, 0.0  # its own count less the watcher's, and when it last heard of that
 
     def _now(self) -> int:
         return int((monotonic() - self._began) / self._period) + self._lead
 
     async def serve(self, patience: float) -> None:
         """Run until a signal ends the process. Without the broker, it goes on by its own readings."""
-        self._station = await self._reach_device(monotonic() + patience)
         try:
             await self._connection.open(patience)
-            self._say(self._station.introduction())
-            if self._config["node"].get("site_has_utility"):
-                self._say("no agent at a device sees the utility, so nothing holds the import limit or reconnects")
+            say(self._agent.name, self._station.introduction())
             await asyncio.sleep(LISTEN_SECONDS)
             self._since = self._now() + 1
             self._follow()
             while True:
                 await asyncio.sleep(self._period - (monotonic() - self._began) % self._period)
                 self._connection.check()
+                if self._faults and monotonic() - self._ordered_at > LEASE_SECONDS:
+                    self._faults = {}
+                    self._follow()
+                    self._say("the watcher is silent, so its link faults have ended")
                 now = self._now()
                 for tick in range(max(self._agent.done + 1, now - ticks(CATCH_UP_SECONDS, self._period)), now + 1):
                     self._step(tick)
         finally:
             self._connection.close()
 
-    async def _reach_device(self, deadline: float) -> Relay:
-        """After a power cut, this host may be up before the device is."""
-        told = False
-        while True:
-            try:
-                return open_station(self._config, self._device)
-            except InfrastructureError as error:
-                if monotonic() + RETRY_SECONDS > deadline:
-                    raise
-                if not told:
-                    self._say(f"{error} It is tried again until --start-timeout.")
-                told = True
-            await asyncio.sleep(RETRY_SECONDS)
-
     def _step(self, tick: int) -> None:
-        result = self._station.step(self._agent, {"tick": tick})
+        reports = tick >= self._report_at
+        result = self._station.step(self._agent, {"tick": tick, "report": True} if reports else {"tick": tick})
         assert result, "only lock-step waits"
         answer, outgoing = result
         if "error" in answer or "diverged" in answer:
             raise InputError(f"the law failed: {answer.get('error', 'its state is no longer finite')}. Fix the law.")
-        if "news" in answer:
-            self._say(answer["news"])
+        if news := answer.pop("news", None):
+            self._say(news)
         for name, message in outgoing:
             self._connection.publish(self._links_out[name], encode(message))
+        if reports:
+            self._report_at, self._agent.reconnects = (
+                tick + ticks(REPORT_SECONDS, self._period),
+                self._connection.reconnects,
+            )
+            told = {"seen": self._station.seen} | ({"news": "; ".join(self._news)} if self._news else {})
+            self._connection.publish(self._reports, encode(answer | told))
+            self._news = []
         self._connection.flush()
 
     def _say(self, text: str) -> None:
-        print(f"agent {self._agent.name}: {text}", flush=True)
+        say(self._agent.name, text)
+        self._news.append(text)
 
     def _follow(self) -> None:
-        """The plan that a plant would send, with no faults. It joins as a restarted agent does."""
-        link = {"out": CLEAN, "in": CLEAN, "speaks": 0, "until": None, "external": False}
-        links = {name: link | {"epoch": epoch} for name, epoch in self._epochs.items()}
-        life: Message = {
-            "session": 0,
-            "since": self._since,
-            "speaks": self._since + ticks(LISTEN_SECONDS, self._period),
-        }
-        self._agent.follow(life | {"plan": 1, "seed": 0, "lockstep": False, "links": links})
+        """The plan that a plant would send. It joins as a restarted agent does."""
+        faults, links = self._faults, {}
+        for name, epoch in self._epochs.items():
+            out = _shifted(faults["links"][name], self._shift) if faults else CLEAN
+            links[name] = {"out": out, "in": CLEAN, "speaks": 0, "until": None, "external": False, "epoch": epoch}
+        life = {"session": 0, "since": self._since, "speaks": self._since + ticks(LISTEN_SECONDS, self._period)}
+        self._agent.follow({"plan": 0, "seed": 0} | faults | life | {"lockstep": False, "links": links})
 
     def _on(self, batch: Batch) -> None:
         for topic, payload in batch:
-            name, message = self._senders.get(topic), decode(payload, MAX_LINK_BYTES)
-            if not (name and message and 0 <= message["tick"] < MAX_TICK and has_numbers(message, self._agent.fields)):
+            name = self._senders.get(topic)
+            message = decode(payload, MAX_LINK_BYTES if name else MAX_PLAN_BYTES)
+            if not (message and 0 <= message["tick"] < MAX_TICK):
                 continue
-            self._lead += max(message["tick"] - self._now(), 0)
-            changed, self._epochs[name] = self._epochs[name] != message["epoch"], message["epoch"]
-            if self._since:
-                if changed:
-                    self._follow()
-                self._agent.incoming[name].receive(message)
+            if not name:
+                self._on_order(message)
+            elif has_numbers(message, self._agent.fields):
+                self._on_link(name, message)
+
+    def _on_link(self, name: str, message: Message) -> None:
+        self._lead += max(message["tick"] - self._now(), 0)
+        changed, self._epochs[name] = self._epochs[name] != message["epoch"], message["epoch"]
+        if self._since:
+            if changed:
+                self._follow()
+            self._agent.incoming[name].receive(message)
+
+    def _on_order(self, order: Message) -> None:
+        """An order with no `links` only renews the one in force."""
+        renews = self._faults and order.get("plan") == self._faults.get("plan")
+        if order.get("order") != "faults" or not self._since or not (renews or "links" in order):
+            return
+        self._ordered_at, shift = monotonic(), self._now() - order["tick"]
+        if renews and abs(shift - self._shift) * self._period < DRIFT_SECONDS:
+            return
+        if not self._faults:
+            self._say("a watcher now sets the faults of its links")
+        self._faults, self._shift = self._faults if renews else order, shift
+        try:
+            self._follow()
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError):
+            self._agent.rejected += 1
+            self._faults = {}
+            self._follow()
+
+
+def _shifted(timetable: Timetable, by: int) -> Timetable:
+    """From the watcher's count of ticks to the agent's."""
+    rows = {max(first + by, 0) if first else 0: Faults(*faults) for first, *faults in timetable}
+    return [faults._replace(trace_from=faults.trace_from + by).row(first) for first, faults in rows.items()]

@@ -38,7 +38,9 @@ def _as_file(job: Job, folder: Path | None = None) -> Iterator[IO[bytes]]:
 
 
 def start_agents(children: ChildProcesses, job: Job, **streams: Any) -> Child | Fork:
-    if FORKS:
+    # A fork is killed outright, and an agent that writes to someone's device must get the chance to release it.
+    device = job["agents"][0].get("device", {})
+    if FORKS and not (device.get("write") and not device.get("simulated")):
         return children.fork(json.dumps(job), _label(job))
     with _as_file(job, children.folder) as file:
         return children.start(_command(job), stdin=file, **streams)

@@ -52,7 +52,7 @@ class MqttEngine:
         self._listener = listener
         self._scenario = prepared.scenario
         self._rehearsal = rehearsal
-        self._units = rehearsal.units(prepared.configs, self._scenario.external, timing) if rehearsal else []
+        self._units = rehearsal.units(prepared.configs, self._scenario.external, timing) if rehearsal else {}
         self._served: dict[str, Address] = {}
         self._agents: dict[str, Child | Fork] = {}
         self._ended: dict[str, float] = {}  # when each agent was first seen dead
@@ -92,7 +92,7 @@ class MqttEngine:
     def _shares(self, size: int) -> list[list[str]]:
         """The agents of each process. One that is to crash has a process to itself, so that the crash is real.
 
-        So has one at a device, which waits for each answer.
+        So has one at a device.
         """
         doomed = {event.crash for event in self._scenario.events} | set(self._units)
         ours = [name for name in self._scenario.grid.names if name not in self._scenario.external]

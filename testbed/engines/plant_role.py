@@ -1,7 +1,7 @@
 """The plant as a process of its own: it keeps time on the broker, and writes the run's folder."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from pathlib import Path
 
@@ -33,12 +33,12 @@ class PlantRole:
         beat: Callable[[], object] = bool,
         private: str | None = None,
         takes_over: bool = True,
-        devices: Sequence[str] = (),
+        devices: Mapping[str, str] | None = None,
     ) -> None:
         """`beat` is called several times a second for as long as the plant is on the broker.
 
         `private` names a broker that was started for this run alone. `takes_over` accepts an earlier plant's agents.
-        The units in `devices` are served over Modbus, and the listener is told where.
+        The units in `devices` are served over Modbus, each in its series of models, and the listener is told where.
         """
 
         async def attend() -> None:
@@ -64,10 +64,10 @@ class PlantRole:
         with room_for(len(self.plant.simulation.scenario.grid.nodes)):
             self._recorder.keep(self.plant, lambda: run_loop(serve()), **facts)
 
-    async def _serve_devices(self, names: Sequence[str], servers: AsyncExitStack) -> None:
+    async def _serve_devices(self, series: Mapping[str, str], servers: AsyncExitStack) -> None:
         simulation = self.plant.simulation
         grid = simulation.scenario.grid
-        simulation.devices = devices = Devices(grid, names, simulation.readings(), simulation.scenario.tick)
+        simulation.devices = devices = Devices(grid, series, simulation.readings(), simulation.scenario.tick)
         addresses = {
             grid.names[node]: await servers.enter_async_context(serving(own)) for node, own in devices.at.items()
         }

@@ -7,50 +7,76 @@ from typing import TYPE_CHECKING, Any
 from ...agents.registry import find_law
 from ...core.errors import InputError, listing
 from ...core.kinds import traits_of
-from ...core.sunspec import Address, require_extra
+from ...core.sunspec import LONGEST_POLL, SERIES, Address, require_extra
 from ...core.timing import Timing
 
 if TYPE_CHECKING:
     from ...core.formats.grid import Grid
 
 POLL_SECONDS = 0.5
-LONGEST_POLL = 1.0  # at twice this, `robust` sets an island swinging
 TIMEOUT_SECONDS = 1.0
 NO_DEVICE = "none"
 
 
 def nominal_values(grid: "Grid", name: str) -> dict[str, Any]:
-    """The part of an agent's data that turns a device's readings into p.u. Only a real unit of a site has one."""
+    """The part of an agent's data that turns a device's readings into p.u. Only a site's nodes have one."""
     node = grid.node(name)
-    if not (node.traits.sets_droop_voltage and grid.in_physical_units and (volts := grid.nominal(name))):
+    if not (grid.is_site and grid.in_physical_units and (volts := grid.nominal(name))):
         return {}
     charge = {"charge": [node.charge_min, node.charge_max]} if node.traits.stores else {}
     return {"nominal": {"watts": 1e6 * grid.base_mva, "volts": volts, "hertz": grid.frequency} | charge}
 
 
-def device_job(config: Mapping[str, Any], address: Address | None, write: bool, poll: float | None) -> dict[str, Any]:
+def _is_unit(config: Mapping[str, Any]) -> bool:
+    return traits_of(config["node"]["kind"], config["node"].get("real", False)).sets_droop_voltage
+
+
+def device_job(
+    config: Mapping[str, Any], address: Address | None, write: bool, poll: float | None, reverse: bool = False
+) -> dict[str, Any]:
     """An agent's `device`, for its job. Raises InputError if its node cannot have this one, or do without."""
     node = config["node"]
     traits = traits_of(node["kind"], node.get("real", False))
+    metered = traits.ties or traits.sheds or not traits.has_cost
     poll = POLL_SECONDS if poll is None else poll
     if not 0 < poll <= LONGEST_POLL:
         raise InputError(f"--poll: {poll:g} is out of range. Use seconds above 0, up to {LONGEST_POLL:g}.")
     if find_law(config["law"]).reads_flows:
         raise InputError(f"the law {config['law']} reads line flows, and a device gives none. Use `robust`.")
-    if traits.ties:
-        raise InputError(
-            f"--device: no SunSpec model shows the breaker of the utility {node['id']}. Leave its agent out."
-        )
-    if address is None and traits.has_cost and not traits.sheds:
+    if address is None and traits.ties:
+        raise InputError(f"--device: the utility {node['id']} needs a meter. Give its address, or leave its agent out.")
+    if address is None and not metered:
         raise InputError(f"--device: node {node['id']} is a unit, so it needs a device. Give its address.")
-    if address and "nominal" not in config:
+    if address and not ("nominal" in config and (metered or _is_unit(config))):
         raise InputError(
-            f"--device: node {node['id']} is no generator, inverter, storage or solar that is given by its nameplate, "
-            f"in a grid with real units and a `voltage`. A load's own agent takes --device {NO_DEVICE}."
+            f"--device: node {node['id']} is no load, utility or unit with a nameplate, in a site with real units and "
+            "a `voltage`. If it is, its node.json is from before meters: run `gridflock deploy` again."
         )
+    if reverse and not (address and metered):
+        raise InputError(f"--reversed: node {node['id']} has no meter. Leave the option out.")
     if address:
         require_extra("--device", "sunspec2")
-    return {"address": address, "write": write, "poll": poll, "timeout": TIMEOUT_SECONDS}
+    job = {"address": address, "write": write and not metered, "poll": poll, "timeout": TIMEOUT_SECONDS}
+    return job | {"reversed": True} if reverse else job
+
+
+def parse_devices(devices: Sequence[str]) -> dict[str, Address]:
+    """From the options `--device NODE=ADDRESS`."""
+    found: dict[str, Address] = {}
+    for text in devices:
+        node, _, address = text.rpartition("=")
+        if not node:
+            raise InputError(f"--device: cannot read '{text}'. Write NODE=HOST:PORT.")
+        if node in found:
+            raise InputError(f"--device: '{text}' repeats a node. Give each once.")
+        found[node] = Address.parse(address)
+    return found
+
+
+def require_apart(addresses: Mapping[str, Address]) -> None:
+    for node, address in addresses.items():
+        if list(addresses.values()).count(address) > 1:
+            raise InputError(f"--device: '{node}={address}' repeats an address. Give each once.")
 
 
 @dataclass(frozen=True)
@@ -60,23 +86,20 @@ class Rehearsal:
     elsewhere: Mapping[str, Address] = field(default_factory=dict)
     write: bool = False  # to those
     poll: float | None = None
+    series: str = SERIES[0]  # of the models that the simulated devices speak
 
     @classmethod
-    def parse(cls, devices: Sequence[str], write: bool, poll: float | None) -> "Rehearsal":
-        elsewhere: dict[str, Address] = {}
-        for text in devices:
-            node, _, address = text.rpartition("=")
-            if not node:
-                raise InputError(f"--device: cannot read '{text}'. Write NODE=HOST:PORT.")
-            if node in elsewhere or Address.parse(address) in elsewhere.values():
-                raise InputError(f"--device: '{text}' repeats a node or an address. Give each once.")
-            elsewhere[node] = Address.parse(address)
-        return cls(elsewhere, write, poll)
+    def parse(cls, devices: Sequence[str], write: bool, poll: float | None, series: str | None = None) -> "Rehearsal":
+        if series not in (None, *SERIES):
+            raise InputError(f"--models: '{series}' is not known. Choose {' or '.join(SERIES)}.")
+        require_apart(elsewhere := parse_devices(devices))
+        return cls(elsewhere, write, poll, series or SERIES[0])
 
-    def units(self, configs: Sequence[Mapping[str, Any]], external: Sequence[str], timing: Timing) -> list[str]:
-        """The nodes that become devices. Raises InputError if the run cannot be rehearsed."""
+    def units(self, configs: Sequence[Mapping[str, Any]], external: Sequence[str], timing: Timing) -> dict[str, str]:
+        """The nodes that become devices, with their series. Raises InputError if the run cannot be rehearsed."""
         require_extra("--sunspec", "sunspec2", "pymodbus")
-        units = {own["node"]["id"]: own for own in configs if "nominal" in own and own["node"]["id"] not in external}
+        units = {own["node"]["id"]: own for own in configs if "nominal" in own and _is_unit(own)}
+        units = {name: own for name, own in units.items() if name not in external}
         if not units:
             raise InputError(
                 "--sunspec: the grid has no unit that is given by its nameplate, in real units and with a `voltage`. "
@@ -89,13 +112,13 @@ class Rehearsal:
             raise InputError("--device: a device elsewhere keeps to the wall clock. Use --clock realtime, at speed 1.")
         for config in units.values():
             self.job(config, Address("unknown"), timing)
-        return list(units)
+        return dict.fromkeys(units, self.series)
 
     def job(self, config: Mapping[str, Any], served: Address, timing: Timing) -> dict[str, Any]:
         if other := self.elsewhere.get(config["node"]["id"]):
             return device_job(config, other, self.write, self.poll)
         # A simulated device is slow only when this machine is busy, which must not change a lock-step run.
-        return device_job(config, served, True, self.poll) | {"timeout": timing.timeout}
+        return device_job(config, served, True, self.poll) | {"timeout": timing.timeout, "simulated": True}
 
     def notices(self) -> list[str]:
         return [

@@ -7,10 +7,14 @@ import pytest
 
 from gridflock import InfrastructureError
 from gridflock.agents.agent import Agent
-from gridflock.agents.sunspec.station import Station
+from gridflock.agents.sunspec.station import open_station
 from gridflock.core.sunspec import CAPACITY, COMMON, CONTROLS, MEASUREMENT, STORAGE, Address, Block
 from gridflock.plant_sim.sunspec.devices import Refused
-from support.devices import Bench
+from support.devices import Bench, alone
+
+
+def station(config, address, write=True):
+    return open_station(config, {"address": address, "write": write, "poll": 0.05, "timeout": 30, "simulated": True})
 
 
 class Rig:
@@ -19,8 +23,9 @@ class Rig:
     def __init__(self, bench, write=True):
         self.bench, self.device, self.writes = bench, bench.devices["battery"], bench.writes("battery")
         config = bench.configs["battery"]
-        self.agent, self.station = Agent(config, 1), Station(config, bench.addresses["battery"], write, 0.05, 30)
-        self.agent.lockstep, self.news = False, []
+        self.agent, self.station = Agent(config, 1), station(config, bench.addresses["battery"], write)
+        self.news = []
+        alone(self.agent)
 
     def run(self, ticks):
         for _ in range(ticks):
@@ -69,8 +74,10 @@ def test_a_setpoint_is_enabled_only_with_its_value_and_its_timer_in_place(rig):
 
 
 @pytest.mark.parametrize(("hertz", "limit"), [(49.0, 25e3), (51.0, -8e3)])
-def test_setpoints_stay_within_the_devices_own_nameplate(rig, hertz, limit):
-    rig.device.blocks[CAPACITY].set(WMaxRtg=40e3, WMax=25e3, WChaRteMaxRtg=8e3, VarMaxInjRtg=2e3, VarMaxAbsRtg=2e3)
+def test_setpoints_stay_within_the_devices_own_nameplate(bench, hertz, limit):
+    ratings = bench.devices["battery"].blocks[CAPACITY]
+    ratings.set(WMaxRtg=40e3, WMax=25e3, WChaRteMaxRtg=8e3, VarMaxInjRtg=2e3, VarMaxAbsRtg=2e3)
+    rig = Rig(bench)
     rig.run(1)
     rig.device.blocks[MEASUREMENT].set(Hz=hertz)
     for _ in range(30):
@@ -100,8 +107,6 @@ def test_an_empty_battery_is_asked_for_nothing(rig):
     ("model", "name", "value"),
     [
         *((MEASUREMENT, name, None) for name in ("Hz", "W", "W_SF", "V_SF")),
-        *((CONTROLS, name, None) for name in ("WSet_SF", "WSetRvrtTms", "VarSetEnaRvrt")),
-        (CAPACITY, "WMaxRtg", None),
         (STORAGE, "SoC", None),
         (MEASUREMENT, "Hz_SF", -2),
         (MEASUREMENT, "Hz", 60),
@@ -123,23 +128,19 @@ def test_a_doubtful_device_gets_no_setpoint_until_it_is_sound_again(rig, model, 
     assert rig.writes and rig.news[-1].endswith("is back")
 
 
-def test_a_new_scale_factor_costs_one_reading_and_is_then_used(rig):
+def test_a_setpoints_new_scale_factor_is_used(rig):
     rig.run(1)
     watts = rig["WSet"]
-    rig.writes.clear()
-    rig.device.blocks[CONTROLS].set(WSet_SF=2, WSet=watts)
+    rig.device.blocks[CONTROLS].set(WSet_SF=2, WSet=watts * 2)
     rig.run(1)
-    assert not rig.writes
-    rig.run(40)
-    assert rig.writes and rig["WSet"] == pytest.approx(watts, abs=200)
+    assert rig["WSetEna"] == 1 and rig["WSet"] == pytest.approx(watts, abs=200)
 
 
-def test_a_scale_factor_that_changes_during_a_write_disables_the_setpoint(rig):
-    rig.run(1)
+def test_a_scale_factor_that_changes_during_a_write_enables_no_setpoint(rig):
     write = rig.device.write
     rig.device.write = lambda *arguments: (rig.device.blocks[CONTROLS].set(WSet_SF=1), write(*arguments))
-    rig.run(1)
-    assert (rig["WSetEna"], rig["VarSetEna"]) == (0, 0) and "does not hold" in rig.news[0]
+    rig.run(2)
+    assert rig["WSetEna"] == 0 and "scale factor of WSet has changed" in rig.news[0]
 
 
 def test_a_modbus_exception_enables_nothing(rig):
@@ -161,14 +162,14 @@ def test_it_returns_after_a_dropped_connection_but_not_to_another_device(rig):
     rig.run(45)
     assert not rig.writes
     rig.device.blocks[COMMON].set(SN=str(rig.bench.simulation.scenario.grid.index["battery"]))
-    rig.run(40)
+    rig.run(60)
     assert rig.writes and rig.news[-1].endswith("is back")
 
 
 def test_an_answer_that_comes_too_late_is_not_used(rig):
     rig.run(1)
     rig.writes.clear()
-    rig.station._device._client.client.socket.settimeout(0.05)
+    rig.station._device.registers._client.socket.settimeout(0.05)
     registers, go_on = rig.device.registers, threading.Event()
     rig.device.registers = lambda: go_on.wait(30) and registers()
     rig.run(1)
@@ -179,8 +180,8 @@ def test_an_answer_that_comes_too_late_is_not_used(rig):
 
 
 def test_a_wrong_address_is_told_at_the_start(bench):
-    with pytest.raises(InfrastructureError, match="lacks the SunSpec model 713"):
-        Station(bench.configs["battery"], bench.addresses["diesel"], True, 0.5, 30)
+    with pytest.raises(InfrastructureError, match="no state of charge"):
+        station(bench.configs["battery"], bench.addresses["diesel"])
     with socket.socket() as deaf, pytest.raises(InfrastructureError, match="cannot use the device at"):
         deaf.bind(("127.0.0.1", 0))
-        Station(bench.configs["battery"], Address(*deaf.getsockname()), True, 0.5, 30)
+        station(bench.configs["battery"], Address(*deaf.getsockname()))

@@ -37,7 +37,26 @@ def test_pysunspec2_finds_the_published_models_and_the_plants_values(bench):
     assert meter.LLV.cvalue == pytest.approx(400 * truth["voltage"], abs=0.01)
     assert (meter.Hz.cvalue, storage.SoC.cvalue, storage.WHRtg.cvalue) == (50, 60, 200e3)
     assert (plate.WMaxRtg.cvalue, plate.WChaRteMaxRtg.cvalue, plate.VAMaxRtg.cvalue) == (120e3, 120e3, 150e3)
-    assert meter.TmpAmb.value is None
+    assert meter.TmpAmb.value is None and client.read(40069, 1) == b"\x80\0"  # the common model's pad
+
+
+def test_pysunspec2_reads_and_commands_the_older_models():
+    with Bench(series="100") as bench:
+        client, grid = scanned(bench.addresses["battery"]), bench.simulation.scenario.grid
+        assert {model.model_id: model.model_len for model in client.model_list} == {
+            1: 66,
+            103: 50,
+            120: 26,
+            123: 24,
+            124: 24,
+        }
+        inverter, plate, storage = (client.models[model][0] for model in (103, 120, 124))
+        assert (inverter.Hz.cvalue, plate.WRtg.cvalue, storage.ChaState.cvalue) == (50, 120e3, 60)
+        storage.OutWRte.cvalue, storage.InWRte.cvalue, storage.StorCtl_Mod.value = -25, 25, 3
+        storage.write()
+        bench.advance(40)
+        delivered = bench.simulation.plant.observe().output[2 * grid.index["battery"]]
+        assert delivered * grid.base_mva * 1e6 == pytest.approx(-30e3, rel=0.05)
 
 
 def test_libmodbus_reads_the_frequency_where_the_standard_puts_it(bench):

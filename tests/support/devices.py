@@ -21,13 +21,34 @@ def farm_without_utility():
     return grid | {"nodes": grid["nodes"][1:], "lines": grid["lines"][1:]}
 
 
+def tied_site(**keys):
+    """The site that `mock_devices.py` serves."""
+    storage = {"kind": "storage", "rating": "66 kVA", "p_max": "60 kW", "capacity": "200 kWh", "charge": "60%"}
+    tariff = {"buy": "0.25 /kWh", "sell": "0.05 /kWh"}
+    nodes = [
+        {"id": "grid", "kind": "utility", "import_limit": "30 kW", "export_limit": "30 kW", **tariff},
+        {"id": "shop", "kind": "load", "p_load": "40 kW"},
+        {"id": "battery", "at": "shop", **storage, "efficiency": "95%", "price": "0.30 /kWh"},
+        {"id": "store", "at": "shop", **storage, "efficiency": "95%", "price": "0.40 /kWh"},
+        {"id": "pv", "at": "shop", "kind": "solar", "rating": "66 kVA", "p_max": "60 kW"},
+    ]
+    lines = [{"from": "grid", "to": "shop", "length": "20 m", "r": "0.125 ohm/km", "x": "0.08 ohm/km"}]
+    return {"duration": "forever", "grid": {"voltage": "400 V", "nodes": nodes, "lines": lines}} | keys
+
+
+def alone(agent):
+    """In lock-step it waits for its device, and now for no neighbour."""
+    for link in agent.incoming.values():
+        link.take_due = lambda _tick: True
+
+
 class Bench:
-    def __init__(self, grid="farm"):
+    def __init__(self, grid="farm", series="700"):
         scenario = load_scenario({"grid": grid, "duration": "forever"})
         prepared, index = prepare(scenario), scenario.grid.index
         self.configs = dict(zip(scenario.grid.names, prepared.configs, strict=True))
         self.simulation = simulation = Simulation(scenario, prepared.setup)
-        simulation.devices = Devices(scenario.grid, UNITS, simulation.readings(), scenario.tick)
+        simulation.devices = Devices(scenario.grid, dict.fromkeys(UNITS, series), simulation.readings(), scenario.tick)
         self.devices = {name: simulation.devices.at[index[name]] for name in UNITS}
         self.addresses, self._servers, self._loop = {}, {}, asyncio.new_event_loop()
         self._thread = Thread(target=self._loop.run_forever, daemon=True)

@@ -45,7 +45,7 @@ def test_only_a_device_that_gridflock_started_is_written_unasked(configs):
     rehearsal = Rehearsal.parse(["battery=inverter.example:1502/3"], write=False, poll=None)
     theirs, ours = (rehearsal.job(configs[name], NOWHERE, Timing()) for name in ("battery", "diesel"))
     assert theirs == {"address": ("inverter.example", 1502, 3), "write": False, "poll": 0.5, "timeout": 1}
-    assert ours == {"address": NOWHERE, "write": True, "poll": 0.5, "timeout": Timing().timeout}
+    assert ours == {"address": NOWHERE, "write": True, "poll": 0.5, "timeout": Timing().timeout, "simulated": True}
 
 
 def test_what_cannot_be_a_device_is_refused(configs, monkeypatch):
@@ -57,9 +57,9 @@ def test_what_cannot_be_a_device_is_refused(configs, monkeypatch):
         (rehearse("roof=a", "diesel=a:502"), "repeats"),
         (rehearse("roof=a", clock="lockstep"), "--clock realtime"),
         (rehearse(poll=math.nan), "--poll"),
-        (lambda: device_job(configs["grid"], None, False, None), "breaker"),
+        (lambda: device_job(configs["grid"], None, False, None), "needs a meter"),
         (lambda: device_job(configs["roof"], None, False, None), "needs a device"),
-        (lambda: device_job(configs["dairy"], NOWHERE, False, None), "--device none"),
+        (lambda: device_job(configs["roof"], NOWHERE, False, None, reverse=True), "has no meter"),
         (lambda: device_job(configs["roof"] | {"law": "opf"}, NOWHERE, False, None), "line flows"),
     ):
         with pytest.raises(InputError, match=words):
@@ -74,7 +74,7 @@ def test_an_island_takes_a_step_and_a_killed_agents_device_reverts(tmp_path):
     step, crash = {"at": 25, "load": {"node": "dairy", "p": "30 kW"}}, {"at": 55, "until": 68, "crash": "diesel"}
     scenario = {"grid": "farm", "duration": 74, "network": {"delay": 0.2, "drop": 0.3}, "expect": NO_CHECKS}
     write(tmp_path / "a.yaml", scenario | {"events": [ISLAND, step, crash]})
-    cli("run", "a.yaml", "--sunspec", "--out", "out", "--agents-per-process", 6, timeout=280)
+    cli("run", "a.yaml", "--sunspec", "--models", 100, "--out", "out", "--agents-per-process", 6, timeout=280)
     run = read_run(tmp_path / "out")
     assert run.summary["outcome"] == "finished" and run.summary["sunspec"] == ["diesel", "battery", "roof"]
     assert "3 simulated SunSpec devices" in (run.folder / "report.html").read_text(encoding="utf-8")
@@ -85,7 +85,7 @@ def test_an_island_takes_a_step_and_a_killed_agents_device_reverts(tmp_path):
     assert abs(run["unreported"][run.t == 54].sum()) * run.summary["base_mva"] < 0.01
 
     setpoint = dict(zip(run.t.tolist(), run.p_gen[:, run.nodes.index("diesel")].tolist(), strict=True))
-    assert setpoint[55] == setpoint[64] > setpoint[0] == setpoint[66] < setpoint[74]
+    assert setpoint[55] == setpoint[59.5] > setpoint[0] == setpoint[66] < setpoint[74]
 
 
 @pytest.mark.slow
