@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import listing
+from ..core.formats.events import EFFECTS
 from ..core.formats.scales import PER_UNIT, Scales
 from ..core.units import split
 from ..record.results import Run
@@ -30,6 +31,7 @@ MAX_DIFFERENCES = 40
 MAX_TEXT = 80  # characters of a value
 # A saved scenario has these as bare numbers.
 _SECONDS = {"duration", "tick", "sample", "plant_step", "at", "until", "over", "delay", "jitter", "from", "to", "last"}
+_SECONDS |= {"length", "period", "replay"}
 _SHARES = {"drop", "duplicate", "by", "charge", "charge_min", "charge_max", "efficiency", "share", "droop"}
 
 
@@ -134,7 +136,7 @@ def _differing(path: tuple[str, ...], values: list[Any]) -> Iterator[tuple[str, 
         return
     parts = [{} if value is None else _parts(value) for value in values]
     # A node, a line or an event that only some runs have is one difference.
-    is_entry = bool(path) and (path[-1].isdecimal() or path[-2:-1] == ("nodes",))
+    is_entry = bool(path) and (path[-1].isdecimal() or path[-2:-1] == ("nodes",) or path[-1] in EFFECTS)
     if any(own is None for own in parts) or (is_entry and None in values):
         texts = ("not set" if value is None else _text(path[-1], value) for value in values)
         yield ".".join(path), *(text if len(text) <= MAX_TEXT else f"{text[:MAX_TEXT]}…" for text in texts)
