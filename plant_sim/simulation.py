@@ -18,6 +18,7 @@ from ..core.formats.scenario import Scenario
 from ..core.messages import VERSION, Message, envelope
 from ..core.units import ticks, time_of
 from .channels import Channels
+from .direct_agents import require_imposed
 from .grid_events import GridEvents
 from .link_counts import LinkCounts
 from .physics.resting_point import Rest
@@ -95,6 +96,8 @@ class Simulation:
         self.setup.check(event, self.scenario.grid.base)
         if event.lie and event.lie.replay:  # no one knew to keep the past, and a repeat of the run must not either
             event = event.model_copy(update={"lie": event.lie.model_copy(update={"recorded_from": event.at})})
+        if self.scenario.external:
+            require_imposed(self.scenario, [*self.schedule.events, event], self.scenario.external)
         self.schedule.add(event)
         self._replan()
 
