@@ -127,7 +127,7 @@ def _read_tables(data: Map) -> None:
             path, keys = _existing(profile.pop(key), place), Map(profile.place)
             keys.update((name, profile.pop(name)) for name in FileKeys.model_fields if name in profile)
             keys.places = profile.places
-            reading = Reading(path, validate(FileKeys, keys), profile.get("of") in TARIFFS)
+            reading = Reading(path, validate(FileKeys, keys), profile.get("of") in TARIFFS, bool(profile.get("hold")))
             with room_for(document.BULK):
                 profile["points"], profile["unit"], note = read_series(reading)
             _tell(data, reading, note)

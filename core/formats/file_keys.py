@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from enum import Flag, auto
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ..errors import InputError
 from .values import Model, NodeId, Period
@@ -64,6 +65,10 @@ def _marks(model: type[Model]) -> dict[tuple[Any, ...], File]:
     return dict(walk(model))
 
 
+def _date_as_text(given: object) -> object:
+    return str(given) if isinstance(given, date) else given
+
+
 class FileKeys(Model):
     """Each is needed only where the file leaves it open."""
 
@@ -76,7 +81,10 @@ class FileKeys(Model):
     decimal: Literal["point", "comma"] | None = None
     energy: Literal["interval", "cumulative", "resetting"] | None = Field(None, description="what an energy counts")
     stamps: Literal["start", "end"] | None = Field(None, description="which end of its interval a row's time is")
-    interval: Period | None = Field(None, description="the time that each row's energy covers")
+    interval: Period | None = Field(None, description="the time that each row covers")
+    begin: Annotated[str | float | None, BeforeValidator(_date_as_text)] = Field(
+        None, description="the date or the offset in the file at which the profile begins"
+    )
     missing: Literal["skip", "zero"] | None = Field(None, description="what to do with a row that has no value")
     where: dict[str, str | int] | None = Field(None, description="only the rows with this text under that heading")
     sheet: str | int | None = Field(None, description="the name of a workbook's sheet")
@@ -90,6 +98,7 @@ class Reading:
     path: Path
     keys: FileKeys
     tariff: bool = False
+    hold: bool = False
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -30,7 +30,9 @@ class Profile(FileKeys):
 
     node: NodeId
     of: Literal["demand", "reactive", *SOURCES, *TARIFFS] = "demand"  # type: ignore[valid-type]
-    file: Annotated[str | None, File.SERIES] = Field(None, description="a CSV or .xlsx file, relative to the scenario")
+    file: Annotated[str | None, File.SERIES] = Field(
+        None, description="a CSV, .xlsx or .epw file, relative to the scenario"
+    )
     scale: Number = 1.0
     hold: bool = Field(False, description="each value holds until the next: a staircase")
     points: Annotated[

@@ -1,13 +1,14 @@
 """From local times, which skip an hour in spring and repeat one in autumn, to time that runs evenly."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from statistics import median
 from zoneinfo import ZoneInfo
 
 from ...core.formats.file_keys import Reading
-from .stamps import EPOCH
+from .typical_year import moment
 
 HOUR = 3600
 # One zone for each of the common rules.
@@ -17,10 +18,21 @@ _ZONES = (
 )  # fmt: skip
 
 
+def never_came(reading: Reading, times: list[float], empty: list[int]) -> set[int]:
+    """Of the rows with no value, those that only stand in for the hour that summer time skips."""
+    zone = _named_zone(reading)
+    found = {k for k in empty if zone and _offset(zone, times[k]) < _offset(zone, times[k], 1)}
+    for _, group in groupby(enumerate(empty), lambda pair: pair[1] - pair[0]):
+        run = [k for _, k in group]
+        before, after = run[0] - 1, run[-1] + 1
+        is_hour = before >= 0 and after < len(times) and times[after] - times[run[0]] == HOUR
+        if is_hour and found.isdisjoint(run) and _changes(times[before], times[after], HOUR, zone):
+            found.update(run)
+    return found
+
+
 def evened(reading: Reading, times: list[float], lines: list[int]) -> list[float]:
-    if name := reading.keys.timezone:
-        if not (zone := _zone(name)):
-            raise reading.error(f"`timezone: {name}` is not known. Write one such as Europe/Berlin, or UTC.")
+    if zone := _named_zone(reading):
         return _in_zone(times, zone)
     steps = [after - before for before, after in pairwise(times)]
     if not steps or median(steps) > HOUR:
@@ -47,6 +59,12 @@ def evened(reading: Reading, times: list[float], lines: list[int]) -> list[float
     return [time + shift for time, shift in zip(times, totals, strict=True)]
 
 
+def _named_zone(reading: Reading) -> ZoneInfo | None:
+    if (name := reading.keys.timezone) and not _zone(name):
+        raise reading.error(f"`timezone: {name}` is not known. Write one such as Europe/Berlin, or UTC.")
+    return _zone(name) if name else None
+
+
 @cache
 def _zone(name: str) -> ZoneInfo | None:
     try:
@@ -56,15 +74,13 @@ def _zone(name: str) -> ZoneInfo | None:
 
 
 def _offset(zone: ZoneInfo, time: float, fold: int = 0) -> float:
-    return (
-        zone.utcoffset((EPOCH + timedelta(seconds=min(max(time, -1e10), 1e11))).replace(fold=fold)) or timedelta()
-    ).total_seconds()
+    return (zone.utcoffset(moment(time).replace(fold=fold)) or timedelta()).total_seconds()
 
 
-def _changes(before: float, after: float, by: int) -> bool:
-    """Whether clocks somewhere move `by` that much between two local times. Either may be an interval's end."""
+def _changes(before: float, after: float, by: int, named: ZoneInfo | None = None) -> bool:
+    """Whether clocks, there or somewhere, move `by` that much between two local times, or intervals' ends."""
     early, late = (before, after) if by > 0 else (after - 1, before + 1)
-    zones = filter(None, map(_zone, _ZONES))
+    zones: Iterable[ZoneInfo] = [named] if named else filter(None, map(_zone, _ZONES))
     return any(_offset(zone, late, 1) - _offset(zone, early) == by for zone in zones)
 
 

@@ -13,7 +13,8 @@ def mean_power(reading: Reading, heading: str, timeline: Timeline, values: list[
     """`values` are in the timeline's order, and None where they are skipped."""
     if len(values) < 2 and not (reading.keys.interval or timeline.lengths):
         raise reading.error("one row of energy does not say how long it took. Set `interval`, such as 15 min.")
-    kind = reading.keys.energy or _kind(reading, heading, [value for value in values if value is not None])
+    filled = [value for value in values if value is not None]
+    kind = reading.keys.energy or _kind(reading, heading, filled, bool(timeline.lengths))
     if kind != "interval":
         reading.remarks.append("from a counter of energy")
         return _from_counter(reading, timeline, values, kind == "resetting")
@@ -29,12 +30,19 @@ def mean_power(reading: Reading, heading: str, timeline: Timeline, values: list[
     ]
 
 
-def _kind(reading: Reading, heading: str, values: list[float]) -> str:
+def _kind(reading: Reading, heading: str, values: list[float], spans: bool) -> str:
+    """`spans` says that each row has a start and an end, as a counter's reading seldom has."""
     rises = sum(after > before for before, after in pairwise(values))
     falls = sum(after < before for before, after in pairwise(values))
     if headings.COUNTER.search(heading):
         return "cumulative"
     if len(values) == 1 or (falls and rises < 3 * falls) or headings.PER_INTERVAL.search(heading):
+        return "interval"
+    if falls and spans:
+        reading.warn(
+            "the energy seldom falls, but each row has a start and an end, so it is read as what that interval took. "
+            "Set `energy: interval`, or `energy: resetting` for a counter that starts again."
+        )
         return "interval"
     raise reading.error(
         f"the energy {'seldom' if falls else 'never'} falls, so it could be a counter's reading or what each interval "

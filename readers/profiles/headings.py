@@ -32,6 +32,11 @@ SERIES_NAME = _either("entity|statistic|sensor|meter|device|channel|register|obi
 TOTAL = _either(r"totals?|totale|totaal|sum|summe|somme|gesamt\w*|average|avg|mean|mittel\w*|min\w*|max\w*|count")
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
+NO_VALUE = {
+    *("", "-", "--", "–", "—", "?", "nan", "na", "n/a", "n/e", "#n/a", "#nv", "<na>"),
+    *("null", "none", "unavailable", "unknown"),
+}
+
 _CENTS = _either("ct|cts|cents?|eurocents?|centimes?|¢|pence|rp|rappen|[öø]re|gr|[pc](?=[€$]? ?/)")
 _MONEY = re.compile(
     r"[€$£¥₹¢]|" + _either("eur|euros?|usd|gbp|chf|aud|cad|[sdn][eko]k|pln|ct|cents?|pence").pattern, re.I

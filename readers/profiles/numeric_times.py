@@ -7,8 +7,9 @@ from ...core.formats.file_keys import BadCell
 from . import headings
 from .headings import SECONDS, spaced
 from .numbers import read_numbers
-from .stamps import DAY, Stamps
+from .stamps import Stamps
 from .table import Table
+from .typical_year import DAY
 
 _DAYS_TO_1970 = 25569
 _SECONDS_OR_DAYS = "Set `time_unit: s` or `time_unit: d`."
@@ -29,7 +30,7 @@ def from_numbers(table: Table, position: int, cells: list[str]) -> Stamps:
     if low >= 3e8 and (unit in (None, "s") or low * SECONDS[unit or "s"] >= 3e8):
         per_second = next((size for size in (1, 1e3, 1e6) if low / size < 1e10), 1e9)
         reading.remarks.append("Unix time")
-        return Stamps([(value - low) / per_second for value in values], True, True)
+        return Stamps([(value - low) / per_second for value in values], True, True, low / per_second)
     if unit in (None, "d") and 20_000 < low <= max(values) < 80_000:
         if unit or headings.DATE.search(spaced(heading)) or _are_minutes_in_days(values):
             reading.remarks.append("spreadsheet days")
@@ -72,7 +73,7 @@ def _refuse_doubtful(table: Table, position: int, cells: list[str], values: list
         )
     if unit and re.search(r"(?<![\d.])(?!1 ?[a-z])\d+[ _-]?(s|min|h)", heading):
         raise table.reading.error(
-            f"'{heading}' could count intervals. Write the times themselves, and set `time_unit`."
+            f"'{heading}' could count intervals. If so, set `interval`, such as 15 min. If not, set `time_unit`."
         )
     if unit:
         return
@@ -86,4 +87,7 @@ def _refuse_doubtful(table: Table, position: int, cells: list[str], values: list
         raise table.reading.error(f"'{heading}' names no unit of time that is understood. {_SET_UNIT}")
     counts = len(values) > 1 and values[0] in (0, 1) and all(after - before == 1 for before, after in pairwise(values))
     if counts and any(table.names) and (not headings.TIME.search(heading) or re.search("(?i)step|index|slot", heading)):
-        raise table.reading.error(f"{table.label(position)} counts the rows, and may not be in seconds. {_SET_UNIT}")
+        raise table.reading.error(
+            f"{table.label(position)} counts the rows, and may not be in seconds. "
+            "Set `interval` to their spacing, such as 15 min, or `time_unit` to ms, s, min, h or d."
+        )

@@ -15,14 +15,16 @@ from .headings import folded
 
 SAMPLE = 300  # rows that show a file's layout
 MAX_ROWS = 3 * MAX_POINTS  # before `where` picks among them
-_DATE = re.compile(
+DATE = re.compile(
     r"(?<![\d.,])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))(?![\d.]\d)"
     r"|\d\d?\. \d\d?\. \d{4}|\d{4}(?:\. |年)\d\d?(?:\. |月)\d"
     r"|\d\d?(?:\w\w|\.)?[-/ ]?(?:de )?[^\W\d]{3,}\.?,?[-/ ]?(?:de )?\d{2,4}(?!\w)"
     r"|[^\W\d]{3,}\.? +\d\d?(?:\w\w)?,? +\d\d"
     r"|^\d{8}[:T_ ]\d\d|\d{4}-[^\W\d]{3}-\d\d"
+    r"|^(?:\d\d?[-/.]\d\d?\.?|[^\W\d]{3,}\.? \d\d?|\d\d?\.?[- ][^\W\d]{3,}\.?),? +\d\d?:\d\d"  # with no year
 )
 _CLOCK = re.compile(r"(?i)(\d+ days?,? )?\d+([:h]\d\d| ?[ap]\.?m\b)[^;,\t|]*(,\d+)?")
+_HOURS = re.compile(r"(?i)(.*\d{4}.*\s|.*\d[-/.]\d\d?[-/.]\d.*\s|)(?:klo?\.? ?)?(\d\d?)\s?[-–]\s?(\d\d?)(?: ?h| uhr)?")
 _NUMBER = re.compile(r"[-+−–(']?[€$£]? ?[-−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)]?\s?[^\d\s;,|]{0,9}")
 
 
@@ -37,9 +39,22 @@ def kind(cell: str) -> str:
     cell = cell.strip()
     if not cell or len(cell) > 100:
         return cell and "text"
-    if (date := _DATE.search(cell)) and date.start() < 14 and not re.search(r"[;\t|]|\D: ", cell):
+    if (date := DATE.search(cell)) and date.start() < 14 and not re.search(r"[;\t|]|\D: ", cell):
         return "date"
-    return "clock" if _CLOCK.fullmatch(cell) else "number" if _NUMBER.fullmatch(cell) else "text"
+    if _CLOCK.fullmatch(cell):
+        return "clock"
+    return "number" if _NUMBER.fullmatch(cell) else "clock" if hour_range(cell) else "text"
+
+
+def hour_range(cell: str) -> str | None:
+    """`13-14`, perhaps after a date, as `13:00 - 14:00`."""
+    if (
+        (match := _HOURS.fullmatch(cell.replace("\xa0", " ")))
+        and int(match[2]) < 24
+        and (int(match[3]) - int(match[2])) % 24 == 1
+    ):
+        return f"{match[1]}{match[2]}:00 - {match[3]}:00"
+    return None
 
 
 def shape(cells: list[str]) -> tuple[str, ...]:
@@ -62,9 +77,12 @@ def read_rows(reading: Reading) -> Rows:
     remedy = "Save it as UTF-8, or name its code page with a key such as `encoding: cp1251`."
     lines = decode(data, reading.path, reading.warnings, reading.keys.encoding, remedy).split("\n")
     sample = [line for line in lines[:SAMPLE] + lines[SAMPLE :: len(lines) // 50 + 1] if len(line) < 100_000]
+    _refuse_markup(reading, "".join(sample[:SAMPLE]).lstrip())
     scores = {mark: sum(is_data(shape(_split(line, mark))) for line in sample) for mark in ";\t|, "}
-    delimiter = max(";\t|,", key=scores.__getitem__)
-    if scores[" "] and not scores[delimiter]:
+    delimiter = max(";\t|,", key=lambda mark: (scores[mark], sum(line.endswith(mark) for line in sample)))
+    if reading.keys.interval and reading.keys.decimal == "comma" and _is_one_column(sample):
+        delimiter = ";"
+    elif scores[" "] and not scores[delimiter]:
         return Rows([_split(line, " ") for line in lines[:MAX_ROWS]], list(range(1, len(lines) + 1)), " ")
     # A comment may hold a quote that it never closes.
     reader = csv.reader(
@@ -86,6 +104,18 @@ def read_rows(reading: Reading) -> Rows:
     except csv.Error as error:
         raise reading.error(f"not valid CSV ({error}). Check the quotes.", line + 1) from None
     return rows
+
+
+def _refuse_markup(reading: Reading, text: str) -> None:
+    if re.match(r"(?i)<(\?xml|!doctype|html|(\w+:)?feed)", text):
+        if re.search(r"(?i)naesb\.org/espi|IntervalBlock|GreenButton", text):
+            raise reading.error("this is Green Button XML, which is not read. Download the same data as CSV.")
+        raise reading.error("this is XML or a web page, which is not read. Export the data as CSV or .xlsx.")
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether each comma could be a decimal mark."""
+    return all(line.count(",") == 1 and kind(line) == "number" for line in lines if "," in line)
 
 
 def _refuse_lost_rows(reading: Reading, lines: list[str], first: int, delimiter: str) -> None:

@@ -1,6 +1,7 @@
 """A time series from a file, as meters, spreadsheets and loggers save it."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...core.errors import InputError
@@ -10,6 +11,9 @@ from .headings import SECONDS
 from .table import Table, read_table
 from .timeline import Timeline, read_timeline, time_columns
 from .values import read_values, value_column
+from .window import from_begin
+
+FAR = 5  # times the spacing that nine rows in ten keep within
 
 
 class Series(NamedTuple):
@@ -33,8 +37,10 @@ def _series(table: Table) -> Series:
     reading, columns = table.reading, time_columns(table)
     position = value_column(table, columns)
     values, unit = read_values(table, position)
-    timeline = read_timeline(table, columns if unit.is_energy else columns._replace(ends=[]))
-    values, name = values[:: timeline.order.step], unit.name
+    empty = {row for row, value in enumerate(values) if value is None}
+    timeline = read_timeline(table, columns if unit.is_energy else columns._replace(ends=[]), empty)
+    filler = 0.0 if reading.keys.missing == "zero" else None
+    values, name = [filler if row in empty else values[row] for row in timeline.order], unit.name
     if unit.is_energy:
         points, name = mean_power(reading, table.heading(position), timeline, values), name.removesuffix("h")
     elif reading.keys.energy:
@@ -45,14 +51,18 @@ def _series(table: Table) -> Series:
     if name == "ct/kWh":
         points, name = [(time, value / 100) for time, value in points], "/kWh"
         reading.remarks.append("from cents")
-    if timeline.dated:
-        # Skipping the first rows must not move the others.
+    origin = 0.0
+    if timeline.dated:  # skipping the first rows must not move the others
         origin = points[0][0] if values[0] is not None else _origin(reading, timeline, unit.is_energy)
+    elif points[0][0] < 0:
+        raise reading.error("the first interval would start before 0. Set `stamps: start`, or correct the times.")
+    if reading.keys.begin is not None:
+        points, origin = from_begin(reading, timeline, points, origin)
+    if timeline.dated or origin:
         points = [
             (since if (since := time - origin).is_integer() else round(since, 6), value) for time, value in points
         ]
-    if points[0][0] < 0:
-        raise reading.error("the first interval would start before 0. Set `stamps: start`, or correct the times.")
+    _warn_of_gaps(reading, points, timeline.dated)
     low, high = min(value for _, value in points), max(value for _, value in points)
     if not math.isfinite(high - low + points[-1][0]):
         raise reading.error("a time or a value is too large. Correct it.")
@@ -62,6 +72,20 @@ def _series(table: Table) -> Series:
         f"{_brief(low)} to {_brief(high)} {'p.u.' if name == 'pu' else name}"
     )
     return Series(points, None if name == "pu" else name, note)
+
+
+def _warn_of_gaps(reading: Reading, points: Points, dated: bool) -> None:
+    """A few times that are not dates were chosen by hand, and have no usual spacing."""
+    if len(points) < (4 if dated else 20):
+        return
+    steps = [after[0] - before[0] for before, after in pairwise(points)]
+    usual, longest = sorted(steps)[(len(steps) - 1) * 9 // 10], max(steps)
+    if count := sum(step > FAR * usual for step in steps):
+        reading.warn(
+            f"{_span(points[steps.index(longest)][0])} into the profile there is no value for {_span(longest)}, "
+            f"where rows are usually at most {_span(usual)} apart{f' ({count:,} such gaps)' * (count > 1)}. "
+            f"The gap is bridged by {'the value before it' if reading.hold else 'a straight line'}."
+        )
 
 
 def _starts(reading: Reading, timeline: Timeline) -> list[float]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from dateutil import parser
 
 from ...core.formats.file_keys import BadCell, DateOrder, Reading
+from .rows import hour_range
+from .typical_year import ANY_LEAP_YEAR, ANY_YEAR, DAY, EPOCH
 
-DAY = 86400
-EPOCH = datetime(1970, 1, 1)
 _CLOCK = re.compile(
     r"(?:(?P<days>\d+) days?,? )?(?P<h>\d+)(?::(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|uhr|h)?"
@@ -74,10 +74,13 @@ class Stamps(NamedTuple):
     seconds: list[float]  # from 1970 if `dated`
     dated: bool
     absolute: bool  # each has its offset from UTC, so no clock changes
+    since: float = 0.0  # taken off `seconds`, to keep their fractions
 
 
 def split_ranges(cells: list[str]) -> tuple[list[str], list[str]] | None:
-    """The starts and the ends of cells such as `10:00 - 10:15`."""
+    """The starts and the ends of cells such as `10:00 - 10:15`, or `10-11`."""
+    if hour_range(cells[0]):
+        cells = [hour_range(cell) or cell for cell in cells]
     if not (first := _RANGE.fullmatch(cells[0])):
         return None
     if first[3] and " " in first[3] and len({cell[-5:] for cell in cells}) <= 2:  # 10:00-05:00 has an offset
@@ -160,12 +163,15 @@ def _midnights(reading: Reading, days: list[str], cells: list[str]) -> dict[str,
     """The start of each day, in the one order of day, month and year that suits them all."""
     texts = list(dict.fromkeys(days))
     orders: list[DateOrder] = [reading.keys.dates] if reading.keys.dates else ["day-first", "month-first", "year-first"]
-    tried = {order: [_day(text.rstrip(" T,_-\xa0"), order) for text in texts] for order in orders}
+    bare = [text.rstrip(" T,_-\xa0") for text in texts]
+    tried = {order: [_day(text, order) for text in bare] for order in orders}
+    if all(found[0] is None for found in tried.values()):
+        tried = {order: _days_of_any_year(bare, order) for order in orders}
     fitting = {order: [day for day in found if day is not None] for order, found in tried.items() if None not in found}
     if not fitting:
         raise _unreadable(cells, days.index(texts[max(found.index(None) for found in tried.values())]))
     fitting = {order: found for order, found in fitting.items() if sorted(found) in (found, found[::-1])} or fitting
-    numeric = _NUMERIC.fullmatch(texts[0].rstrip(" T,_-\xa0"))
+    numeric = _NUMERIC.fullmatch(bare[0]) or _NUMERIC.fullmatch(_in_year(bare[0], ANY_YEAR))
     if "day-first" in fitting and (not numeric or numeric[2] == "."):  # no country puts the month first with points
         fitting = {"day-first": fitting["day-first"]}
     # Which day it is matters only if the clock may change on it.
@@ -177,6 +183,17 @@ def _midnights(reading: Reading, days: list[str], cells: list[str]) -> dict[str,
     if numeric and len(numeric[1]) < 4 and len(fitting) == 1:
         reading.remarks.append(f"dates {order}")
     return {text: float(DAY * (day - EPOCH.toordinal())) for text, day in zip(texts, found, strict=True)}
+
+
+def _days_of_any_year(texts: list[str], order: DateOrder) -> list[int | None]:
+    days = [_day(_in_year(text, ANY_YEAR), order) for text in texts]
+    return [_day(_in_year(text, ANY_LEAP_YEAR), order) for text in texts] if None in days else days
+
+
+def _in_year(text: str, year: int) -> str:
+    if numeric := re.fullmatch(r"(\d\d?([-/.]) ?\d\d?)\.?", text):
+        return f"{numeric[1]}{numeric[2]}{year}"
+    return f"{text} {year}" if len(re.findall(r"\d+", text)) == 1 else ""
 
 
 def _may_change_clock(day: int) -> bool:

@@ -1,33 +1,41 @@
 """Which columns hold the time, and when each row is."""
 
 import re
+from collections.abc import Container, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ...core.errors import listing
-from ...core.formats.file_keys import BadCell
+from ...core.errors import InputError, listing
+from ...core.formats.file_keys import BadCell, Reading
 from . import headings
-from .clock_changes import evened
-from .headings import folded, spaced
+from .clock_changes import evened, never_came
+from .disorder import out_of_order
+from .headings import SECONDS, folded, spaced
+from .numbers import read_numbers
 from .numeric_times import from_numbers
-from .stamps import COMPACT, DAY, Stamps, read_stamps, split_ranges
+from .stamps import COMPACT, Stamps, read_stamps, split_ranges
 from .table import Table
+from .typical_year import ANY_LEAP_YEAR, ANY_YEAR, DAY, has_year, in_one_year
 
-_PARTS = ("year jahr", "month monat", "day tag", "hour stunde", "minute", "second sekunde")
+_PARTS = ("year jahr yr", "month monat mo", "day tag dy", "hour stunde hr", "minute", "second sekunde")
 
 
 class TimeColumns(NamedTuple):
-    own: list[int]  # one, or a date and a time of day, or the year and so on
+    own: list[int]  # one, or a date and a time of day, or the year and so on; none if the rows are `interval` apart
     ends: list[int]  # where each interval's end is, if the table has that too
     spare: list[int]  # other columns of time, which hold no values either
 
 
 class Timeline(NamedTuple):
     seconds: list[float]  # rising
-    order: range  # the row of each
+    order: Sequence[int]  # the row of each
     dated: bool  # so they count from the first row
     lengths: list[float] | None  # of the intervals, if the file has both of their ends
     stamps: str | None  # `start` or `end`, if the heading says
+    written: list[float]  # from 1970 as the file has them, with its clock changes
+    absolute: bool
 
 
 def time_columns(table: Table) -> TimeColumns:
@@ -43,13 +51,17 @@ def time_columns(table: Table) -> TimeColumns:
             raise table.reading.error("`time` takes one heading, or those of a date and of a time of day.")
         return TimeColumns(own, [], spare)
     parts = [next((k for k in numbers if folded(names[k]) in words.split()), None) for words in _PARTS]
-    if not dates and None not in parts[:3]:
+    if not dates and None not in parts[1:3]:
         return TimeColumns([k for k in parts if k is not None] + clocks[:1] * (parts[3] is None), [], spare)
     dated = [k for k in named if headings.DATE.search(names[k])]
     serials = [k for k in dated if all(re.fullmatch(r"[2-7]\d{4}([.,]0+)?", cell) for cell in table.samples[k])]
     hours = [k for k in named if headings.time_unit(names[k]) == "h"]
-    if 0 in named and clocks and not dates and headings.time_unit(names[0]) == "d":
-        return TimeColumns([0, clocks[0]], [], spare)
+    if 0 in named and not dates and headings.time_unit(names[0]) == "d":
+        repeats = len(set(table.samples[0])) < len(table.samples[0])
+        if within := clocks or hours * repeats:
+            return TimeColumns([0, within[0]], [], spare)
+    if not spare and (untimed := _untimed(table, (named or numbers)[0], bool(named))):
+        return untimed
     if 0 in named and not (dates and 0 in hours) and not (clocks and 0 in serials):
         return TimeColumns([0], [], spare + [k for k in named if headings.END.search(names[k])])
     if not spare:
@@ -76,6 +88,28 @@ def time_columns(table: Table) -> TimeColumns:
     return TimeColumns(starts + (start_clocks or hours or dotted)[:1], end_clocks[:1] or ends[:1], spare)
 
 
+def _untimed(table: Table, position: int, named: bool) -> TimeColumns | None:
+    """With `interval`, the rows need no times. A column that could hold them does, unless it only counts."""
+    keys = table.reading.keys
+    if not keys.interval or keys.time_unit:
+        return None
+    if table.kinds.count("number") == 1 or (keys.column is not None and table.find(keys.column, "column") == position):
+        return None if named and keys.column is None and len(table.names) > 1 else TimeColumns([], [], [])
+    cells = table.column(position)
+    with suppress(InputError, BadCell):
+        times = from_numbers(replace(table, reading=Reading(table.reading.path, keys)), position, cells).seconds
+        if all(1.01 * abs(b - a) >= keys.interval for a, b in pairwise(times)) and sorted(times) in (
+            times,
+            times[::-1],
+        ):
+            return None
+    if all(map(str.isdecimal, cells)) and len(set(cells)) > 1 and int(cells[0]) <= 1:
+        top = max(map(int, cells))
+        if all(b == a + 1 or (a, b) == (top, int(cells[0])) for a, b in pairwise(map(int, cells))):
+            return TimeColumns([], [], [position])
+    return None if named else TimeColumns([], [], [])
+
+
 def _from_first(timeline: Timeline) -> list[float]:
     return [round(time - timeline.seconds[0], 6) for time in timeline.seconds]
 
@@ -99,7 +133,7 @@ def _is_compact(table: Table, position: int) -> bool:
 
 
 def _has_clock(table: Table, position: int) -> bool:
-    timed = re.compile(r"(?i)\d:\d\d|\d{4}\.? +\d\d?[.h]\d\d|\d ?[ap]m|^\d{8}\D?\d\d")
+    timed = re.compile(r"(?i)\d:\d\d|\d{4}\.? +\d\d?[.h]\d\d|\d ?[ap]m|^\d{8}\D?\d\d|\s\d\d?\s?[-–]\s?\d\d?$")
     return any(timed.search(_MIDNIGHT.sub("", cell)) for cell in table.samples[position])
 
 
@@ -113,29 +147,56 @@ def _sides(names: list[str], positions: list[int]) -> tuple[list[int], list[int]
     return (starts, ends) if starts else (ends, [])
 
 
-def read_timeline(table: Table, columns: TimeColumns) -> Timeline:
+def read_timeline(table: Table, columns: TimeColumns, empty: Container[int] = ()) -> Timeline:
+    """`empty` has the rows with no value, of which some may not even be a time."""
+    if not columns.own:
+        return _evenly_spaced(table)
     reading, heading = table.reading, " ".join(spaced(table.heading(k)) for k in columns.own)
     stamps, ends = _stamps(table, columns.own)
     ends = ends or (table.column(columns.ends[0]) if columns.ends else None)
-    times, order = stamps.seconds, range(len(table.rows))
+    times = stamps.seconds
     lengths = _lengths(table, stamps, ends) if ends and table.reading.keys.stamps is None else None
+    order: Sequence[int] = range(len(table.rows))
     mostly_falls = sum((after < before) - (after > before) for before, after in pairwise(times)) > 0
     if mostly_falls and not _wraps(table, columns, stamps):
-        times, order, lengths = times[::-1], order[::-1], lengths and lengths[::-1]
+        times, order = times[::-1], order[::-1]
         reading.remarks.append("newest first")
-    lines = table.lines[:: order.step]
+    written = times = (stamps.dated and in_one_year(times)) or times
     is_local = reading.keys.timezone or not re.search(r"(?i)(?<![a-z])(utc|gmt)", heading)
-    if stamps.dated and not stamps.absolute and is_local:
-        times = evened(reading, times, lines)
+    if stamps.dated and not has_year(times[0]):
+        reading.remarks.append("a typical year, with no clock changes")
+    elif stamps.dated and not stamps.absolute and is_local:
+        if skipped := never_came(reading, times, [k for k, row in enumerate(order) if row in empty]):
+            order = [row for k, row in enumerate(order) if k not in skipped]
+            written = [stamps.seconds[row] for row in order]
+        times = evened(reading, written, [table.lines[row] for row in order])
     elif not stamps.dated and table.kinds[columns.own[0]] == "clock":
         times = _past_midnight(times)
     for k, (before, after) in enumerate(pairwise(times), 1):
         if after <= before:
-            raise _out_of_order(table, columns.own, order[k], order[k - 1])
+            raise out_of_order(table, columns.own, stamps, order[k], order[k - 1])
     if not stamps.dated and times[0] < 0:
         raise BadCell(f"a time cannot be negative, and this is {times[0]:g} s. Write 0 or more.", order[0])
     side = "start" if ends or headings.START.search(heading) else "end" if headings.END.search(heading) else None
-    return Timeline(times, order, stamps.dated, lengths, side)
+    written = [time + stamps.since for time in written] if stamps.since else written
+    lengths = lengths and [lengths[row] for row in order]
+    return Timeline(times, order, stamps.dated, lengths, side, written, stamps.absolute)
+
+
+def _evenly_spaced(table: Table) -> Timeline:
+    keys, rows = table.reading.keys, range(len(table.rows))
+    steps = [after - before for before, after in pairwise(table.lines)]
+    if len(set(steps)) > 1:
+        raise table.reading.error(
+            "with no times, it is open whether a value is missing here. If so, write NaN. If not, remove the line.",
+            table.lines[steps.index(max(steps))] + 1,
+        )
+    if table.lines[0] > 1 and not any(table.names) and not table.around:
+        table.reading.warn("the empty lines at the top are left out. If they stand for missing values, write NaN.")
+    assert keys.interval
+    table.reading.remarks.append(f"a row each {keys.interval:g} s")
+    times = [keys.interval * (row + (keys.stamps == "end")) for row in rows]
+    return Timeline(times, rows, False, None, "start", times, False)
 
 
 def _wraps(table: Table, columns: TimeColumns, stamps: Stamps) -> bool:
@@ -152,21 +213,6 @@ def _past_midnight(times: list[float]) -> list[float]:
     return result
 
 
-def _out_of_order(table: Table, own: list[int], row: int, before: int) -> BadCell:
-    def cell(row: int, position: int) -> str:
-        return "".join(table.rows[row][position : position + 1]).strip()
-
-    remedy = "Sort the rows, and keep one for each time. If the clock changes here, set `timezone`."
-    if len(own) == 1 and table.kinds[own[0]] == "date" and not _has_clock(table, own[0]):
-        remedy = "If another column has the hour, name both with `time: [date, hour]`, and set `time_unit: h`."
-    for position, name in enumerate(table.names):
-        differs = cell(row, position) != cell(before, position)
-        if differs and name and position not in own and table.kinds[position] == "text":
-            remedy = f"If the rows are of several series, choose with `where: {{{name}: {cell(before, position)}}}`."
-    text = " ".join(cell(row, position) for position in own)
-    return BadCell(f"the time '{text[:40]}' is not after that of line {table.lines[before]}. {remedy}", row)
-
-
 def _lengths(table: Table, starts: Stamps, cells: list[str]) -> list[float] | None:
     try:
         ends = read_stamps(table.reading, cells)
@@ -179,6 +225,12 @@ def _lengths(table: Table, starts: Stamps, cells: list[str]) -> list[float] | No
 def _stamps(table: Table, own: list[int]) -> tuple[Stamps, list[str] | None]:
     """The rows' times, and the text of the intervals' ends if the same cells have them."""
     reading, first, cells = table.reading, own[0], table.column(own[-1])
+    if len(own) > 1 and folded(table.names[first]) in _PARTS[1].split():
+        parts = list(zip(*map(table.column, own), strict=True))
+        leap = any("-02-29 " in _joined("", month, day) for month, day in {row[:2] for row in parts})
+        return read_stamps(
+            reading, [_joined(str(ANY_LEAP_YEAR if leap else ANY_YEAR), *row[:5]) for row in parts]
+        ), None
     if len(own) > 2:
         return read_stamps(reading, [_joined(*parts) for parts in zip(*map(table.column, own), strict=True)]), None
     bare = table.kinds[first] not in ("date", "clock") and not _is_compact(table, first)
@@ -196,6 +248,10 @@ def _stamps(table: Table, own: list[int]) -> tuple[Stamps, list[str] | None]:
     unit = reading.keys.time_unit or headings.time_unit(table.heading(own[1]))
     if table.kinds[own[1]] == "number" and unit and not bare:
         times = from_numbers(table, own[1], cells)
+    elif table.kinds[own[1]] == "number" and (size := SECONDS[unit] if unit else _counted(table, cells)):
+        counts = read_numbers(table, own[1], cells, small=True)[0]
+        start = 0 if unit else min(1, *counts)
+        times = Stamps([size * (count - start) for count in counts], False, False)
     else:
         times = read_stamps(reading, cells)
     for row in range(1, len(days)):  # a date may stand in its day's first row alone
@@ -206,6 +262,14 @@ def _stamps(table: Table, own: list[int]) -> tuple[Stamps, list[str] | None]:
     return Stamps([a + b for a, b in zip(dates.seconds, times.seconds, strict=True)], dates.dated, times.absolute), ends
 
 
+def _counted(table: Table, cells: list[str]) -> float | None:
+    """The length of a day's periods, if the cells number them."""
+    return table.reading.keys.interval if all(cell.isdecimal() and int(cell) <= 1440 for cell in cells) else None
+
+
 def _joined(year: str, month: str, day: str, hour: str = "0", minute: str = "0", second: str = "0") -> str:
+    year, month, day, hour, minute, second = (
+        text.removesuffix(".0") for text in (year, month, day, hour, minute, second)
+    )
     clock = hour if ":" in hour else f"{hour:0>2}:{minute:0>2}:{second:0>2}"
     return f"{year}-{month:0>2}-{day:0>2} {clock}"

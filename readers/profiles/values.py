@@ -5,30 +5,11 @@ import re
 from ...core.errors import listing
 from ...core.formats.file_keys import POWER_UNITS, BadCell
 from . import headings
+from .disorder import NO_TIMES
 from .headings import Unit, units_in
 from .numbers import read_numbers
 from .table import Table
 from .timeline import TimeColumns
-
-_NO_VALUE = {
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    "nan",
-    "na",
-    "n/a",
-    "n/e",
-    "#n/a",
-    "#nv",
-    "<na>",
-    "null",
-    "none",
-    "unavailable",
-    "unknown",
-}
 
 
 def value_column(table: Table, times: TimeColumns) -> int:
@@ -36,7 +17,8 @@ def value_column(table: Table, times: TimeColumns) -> int:
     if reading.keys.column is not None:
         position = table.find(reading.keys.column, "column")
         if position in times.own:
-            raise reading.error(f"{table.label(position)} is read as the time. Correct `column`, or set `time`.")
+            remedy = "Correct `column`, or set `time`." + f" {NO_TIMES}" * (table.kinds[position] == "number")
+            raise reading.error(f"{table.label(position)} is read as the time. {remedy}")
         return position
     others = [k for k in range(len(table.names)) if k not in (*times.own, *times.spare) and not _is_index(table, k)]
     found = [k for k in others if table.kinds[k] == "number"] or others
@@ -46,7 +28,7 @@ def value_column(table: Table, times: TimeColumns) -> int:
         raise reading.error("there is no column of values beside the time. Add one.")
     if len(found) > 1:
         names = listing(table.names[k] or k + 1 for k in found)
-        commas = " If its numbers have commas, separate the cells with semicolons." * (not any(table.names))
+        commas = f" {table.about_commas}" * (not any(table.names))
         raise reading.error(f"the file has several columns: {names}. Name one with `column`.{commas}")
     return found[0]
 
@@ -64,9 +46,9 @@ def _is_price(table: Table, position: int) -> bool:
 
 
 def read_values(table: Table, position: int) -> tuple[list[float | None], Unit]:
-    """Each row's value, or None for one to skip, and their unit."""
+    """Each row's value, or None where it has none, and their unit."""
     reading, cells = table.reading, table.column(position)
-    absent = {cell for cell in set(cells) if cell.lower() in _NO_VALUE}
+    absent = {cell for cell in set(cells) if cell.lower() in headings.NO_VALUE}
     gaps = [row for row, cell in enumerate(cells) if cell in absent] if absent else []
     if len(gaps) == len(cells):
         raise reading.error(f"{table.label(position)} has no values. Name another with `column`.")
@@ -87,7 +69,7 @@ def read_values(table: Table, position: int) -> tuple[list[float | None], Unit]:
         numbers, headed = _in_one_unit(table, numbers, written, headed)
     values: list[float | None] = list(numbers)
     for row in gaps:
-        values[row] = 0.0 if reading.keys.missing == "zero" else None
+        values[row] = None
     return values, _settled(table, position, headed)
 
 

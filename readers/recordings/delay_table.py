@@ -34,7 +34,7 @@ def read_delays(reading: Reading, unit: str | None) -> tuple[Points, float]:
         raise reading.error(str(error), table.lines[error.row]) from None
     times = [round(time - timeline.seconds[0], 6) for time in timeline.seconds]
     step = reading.keys.interval or median([b - a for a, b in pairwise(times)] or [1.0])
-    return list(zip(times, delays[:: timeline.order.step], strict=True)), round(times[-1] + step, 6)
+    return list(zip(times, [delays[row] for row in timeline.order], strict=True)), round(times[-1] + step, 6)
 
 
 def _unless_delay(table: Table, position: int) -> str:
