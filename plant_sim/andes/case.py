@@ -10,6 +10,7 @@ from ...core.formats.values import node_name
 from ...core.sums import add_up
 from .loading import attempt, open_case
 from .machines import Device, Machine, in_group, in_service, machines_of, require_carried
+from .psse import changes
 
 # With no reactance, a generator's setpoint is its terminal voltage, which is what an exciter takes.
 REACTANCE = 1e-9
@@ -36,6 +37,7 @@ class Case:
             loads = [system.add("PQ", {"bus": bus, "Vn": volts, "p0": 0.0, "q0": 0.0}) for bus, volts in buses]
             require(system.setup())
             require_carried(system)
+            self._changes = changes(system)
         self.solve_power_flow()
         self.buses, self.lines = list(in_service(system.Bus)), list(in_service(system.Line))
         self.meters = [system.BusFreq.idx2uid(meters[bus.row]) for bus in self.buses]
@@ -111,7 +113,7 @@ class Case:
 
     def warnings(self) -> list[str]:
         machines = [machine for own in self.units.values() for machine in own]
-        found = {
+        found = self._changes | {
             "The case's own events are left out, and only the scenario's happen": [
                 event.label for event in in_group(self.system, "TimedEvent")
             ],

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...core.errors import Problem, listing
+from .psse import dropped_devices
 
 # The verdict's network and the agents' balance of power must be the whole truth, so nothing else may carry current.
 CARRIED_MODELS = {"Bus", "Line", "Shunt", "PQ", "PV", "Slack", "GENCLS", "GENROU", "ACE", "ACEc", "COI"}
@@ -98,7 +99,7 @@ def require_carried(system: Any) -> None:
         for name, model in system.models.items()
         if name not in CARRIED_MODELS and name not in GOVERNORS and model.group not in CARRIED_GROUPS
     ]
-    refused = [device.label for device in in_service(*others)]
+    refused = dropped_devices(system) + [device.label for device in in_service(*others)]
     refused += [f"{own.label} (on two shafts)" for own in in_service(system.IEEEG1) if own["syn2"] is not None]
     if refused:
         raise Problem(

@@ -146,6 +146,37 @@ def test_what_it_cannot_carry_is_refused_by_name(scenario, words):
         load_scenario(scenario)
 
 
+DC_LINE = "'HVDC 1',{},5.0,100,500\n7,2,25,5\n9,2,25,5\n"
+
+
+@slow
+@pytest.mark.parametrize(
+    ("section", "record", "name"),
+    [("Two-terminal dc line", DC_LINE, "DC line HVDC 1"), ("FACTS device", "'A/B',7,0,{},0,0\n", "FACTS device A/B")],
+)
+def test_a_device_that_the_raw_reader_would_drop_is_refused_while_in_service(section, record, name):
+    text, start = Path(shipped("kundur/kundur.raw")).read_text(), f"Begin {section} data\n"
+    scenario = {"plant": {"model": "andes", "case": "own.raw", "dynamics": "kundur/kundur_full.dyr"}, "duration": 1}
+    Path("own.raw").write_text(text.replace(start, start + record.format(1)))
+    with pytest.raises(InputError, match=f"cannot carry these devices: {name}\\."):
+        load_scenario(scenario)
+    Path("own.raw").write_text(text.replace(start, start + record.format(0)))
+    assert not any("ANDES" in warning for warning in load_scenario(scenario).warnings)
+
+
+@slow
+def test_each_model_that_andes_swaps_is_named():
+    Path("own.dyr").write_text(
+        "".join(f"{bus} 'GENSAL' 1 8 0.03 0.05 6.5 0 1.8 1.7 0.3 0.25 0.06 0 0 /\n" for bus in (1, 2, 3, 4))
+        + "2 'SCRX' 1 0.1 10 100 0.05 -4 5 0 0 /\n"
+        + "3 'GGOV1' 1 1 0 0.05" + " 1" * 32 + " /\n"
+    )  # fmt: skip
+    plant = {"model": "andes", "case": "kundur/kundur.raw", "dynamics": "own.dyr"}
+    told = " ".join(load_scenario({"plant": plant, "duration": 1}).warnings)
+    for given, used, buses in (("GENSAL", "GENROU", "1, 2, 3, 4"), ("SCRX", "SEXS", "2"), ("GGOV1", "TGOV1", "3")):
+        assert f"no {given}, and runs {used} in its place, at buses: {buses}." in told
+
+
 @slow
 def test_operators_and_studies_cannot_ask_for_more():
     scenario = load_scenario(on("ieee14", {"at": 1, "trip": {"unit": 2}}, {"at": 1, "crash": 3}))
