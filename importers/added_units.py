@@ -28,11 +28,11 @@ def add_units(case: Case, der: Sequence[str], storage: Sequence[str]) -> None:
         unit.p_min, unit.real_kind, unit.store = -unit.p_max, "storage", Store(energy and energy / case.base_mva)
         added.append(unit)
     case.units += added
-    case.note(
+    case.note_buses(
         f"Added units with reactive power for a power factor of {POWER_FACTOR:g} at full power, at buses",
         [unit.bus for unit in added],
     )
-    case.note("Inverters have the slack's cost, scaled to their size, at buses", like_slack)
+    case.note_buses("Inverters have the slack's cost, scaled to their size, at buses", like_slack)
 
 
 def _unit(case: Case, flag: str, text: str, last: str) -> tuple[Unit, float | None]:

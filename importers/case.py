@@ -1,6 +1,7 @@
 """A power-flow case as every reader hands it over: in per unit, with only what is in service."""
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -84,6 +85,7 @@ class Case:
     # A grid file's keys, with `length` in km and `size` in p.u.
     lines: list[dict[str, Any]] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)  # buses that were merged into another
+    by_name: bool = False  # its buses go by their names, as on a site
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -105,6 +107,11 @@ class Case:
             self.buses[bus].demand -= 1j * q_max
         else:  # in front, so that a generator's setpoint on the same bus holds
             self.units.insert(0, Unit(bus, 0.0, 0.0, q_min=q_min, q_max=q_max, voltage=voltage, real_kind="inverter"))
+
+    def note_buses(self, text: str, keys: Collection[str]) -> None:
+        names = {key: bus.name.strip() for key, bus in self.buses.items() if self.by_name}
+        counts = Counter(names.values())
+        self.note(text, [name if (name := names.get(key)) and counts[name] == 1 else key for key in keys])
 
     def note(self, text: str, names: Collection[object]) -> None:
         """Record what was assumed or left out, if it concerns anything."""

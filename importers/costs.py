@@ -28,9 +28,9 @@ def price_by_dispatch(case: Case) -> None:
 def settle_costs(case: Case) -> None:
     """Leave each unit with a cost that a grid file can state."""
     free = [unit.bus for unit in case.units if unit.p_max > unit.p_min and not unit.has_cost]
-    case.note("Units with no cost are free, at buses", free)
+    case.note_buses("Units with no cost are free, at buses", free)
     changed = [unit.bus for unit in case.units if _make_convex(unit)]
-    case.note("Costs that are not convex became straight pieces along their lower envelope, at buses", changed)
+    case.note_buses("Costs that are not convex became straight pieces along their lower envelope, at buses", changed)
 
 
 def copy_cost(model: Unit, unit: Unit) -> None:

@@ -46,7 +46,7 @@ def import_case(
     if storage and not site:
         raise InputError(f"--storage {storage[0]}: only a site keeps count of stored energy. Add --site.")
     case = _read(str(source), site)
-    case.frequency = frequency or case.frequency
+    case.frequency, case.by_name = frequency or case.frequency, site
     for unit in () if costs else case.units:
         unit.polynomial = unit.points = None
     sinks = _bound_units(case)
@@ -106,7 +106,7 @@ def _bound_units(case: Case) -> list[Unit]:
         if line.get("rating", 0) > token and "size" not in line:
             del line["rating"]
             line.pop("by_current", None)
-    case.note(
+    case.note_buses(
         f"Units with no limit may give {RESERVE:g} times the demand, or with no cost their own output, and a slack "
         "may take all that the others give, at buses",
         changed,
@@ -122,7 +122,7 @@ def _let_take(case: Case, sinks: Sequence[Unit]) -> None:
 
 
 def _leave_the_grid(case: Case) -> None:
-    case.note("Islanded: left out the slack units, at buses", [unit.bus for unit in case.units if unit.slack])
+    case.note_buses("Islanded: left out the slack units, at buses", [unit.bus for unit in case.units if unit.slack])
     case.units = [unit for unit in case.units if not unit.slack]
     for unit in case.units:
         if unit.kind == "flexible" and unit.real_kind in ("inverter", "solar", "storage") and unit.q_min < unit.q_max:
@@ -145,7 +145,7 @@ def _keep_one_part(case: Case, source: str, chosen: str | None) -> None:
             "Choose one with --part BUS, or close a branch between them."
         )
     kept = set(live[0])
-    case.note("Left out buses that are not joined to the rest", [name for name in case.buses if name not in kept])
+    case.note_buses("Left out buses that are not joined to the rest", [name for name in case.buses if name not in kept])
     case.buses = {name: bus for name, bus in case.buses.items() if name in kept}
     case.units = [unit for unit in case.units if unit.bus in kept]
     case.lines = [line for line in case.lines if line["from"] in kept]

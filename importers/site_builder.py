@@ -48,7 +48,9 @@ def _choose_kinds(case: Case) -> None:
     others = [unit for unit in ties if unit is not main or not unit.reach]
     for unit in others:
         unit.real_kind = "generator"
-    case.note("A site has one utility, so other slack units are generators, at buses", [unit.bus for unit in others])
+    case.note_buses(
+        "A site has one utility, so other slack units are generators, at buses", [unit.bus for unit in others]
+    )
 
 
 def _assume_prices(case: Case) -> None:
@@ -69,7 +71,7 @@ def _assume_prices(case: Case) -> None:
     worth = base * exact(0.99 * going / base / EFFICIENCY, 3)
     for unit in idle:
         unit.polynomial = [0.0, worth]
-    case.note(f"Stored energy is worth {worth / base:.4g} /MWh, at buses", [unit.bus for unit in idle])
+    case.note_buses(f"Stored energy is worth {worth / base:.4g} /MWh, at buses", [unit.bus for unit in idle])
 
 
 def _mean_price(unit: Unit, low: float, high: float) -> float:
@@ -155,7 +157,7 @@ class _Site:
         keys |= self._powers("W", p_max=unit.p_max) | self._powers("var", q_min=unit.q_min, q_max=unit.q_max)
         if unit.real_kind == "storage":
             return keys | self._storage_keys(unit, name)
-        if unit.real_kind == "solar":
+        if KINDS[unit.real_kind].renewable:
             return keys
         return keys | self._powers("W", **tidy({"p_min": unit.p_min})) | self._cost_keys(unit, name)
 
@@ -166,7 +168,7 @@ class _Site:
         if unit.p_min > 0 or math.isfinite(unit.q_min) or math.isfinite(unit.q_max):
             self.notes["Left out the least import and the reactive limits of the utility"].append(name)
         keys = self._powers("W", import_limit=high, export_limit=-low) | tidy({"u_start": unit.voltage})
-        return keys | {"buy": self._price(buy), "sell": self._price(min(sell, buy))}
+        return keys | {"buy": self._price(buy), "sell": self._price(sell)}
 
     def _shed_keys(self, unit: Unit, name: str) -> Keys:
         if unit.q_min < unit.q_max or unit.p_max > 0:

@@ -6,6 +6,7 @@ Only the units are read from their tables.
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import pandapower
@@ -15,7 +16,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from ...core.errors import InputError, listing
 from ...core.formats.grid import Line
 from ..case import DC_LINES, Bus, Case, Unit
-from .rows import given, in_service, name_of
+from .rows import given, in_service, name_of, titles
 from .units import take_units
 
 _EXTRAS = ("g", "r_asym", "x_asym", "g_asym", "b_asym")  # what MATPOWER's branch table has no column for
@@ -32,7 +33,8 @@ class Translator:
         self._source, self._network, self.case = source, network, case
         for table in _UNSUPPORTED:
             if found := in_service(network, table):
-                raise InputError(f"{source}: the model has no `{table}` ({listing(found)}). Take it out of service.")
+                names = listing(titles(network, table, found))
+                raise InputError(f"{source}: the model has no `{table}` ({names}). Take it out of service.")
         self._note_what_is_left_out()
         units = take_units(source, network, case, site=site)
         outside = [row["bus"] for row in in_service(network, "ext_grid").values() if not site]
@@ -51,15 +53,21 @@ class Translator:
         self._dc_lines()
         self._fold_open_ends()
 
+    def _note(self, text: str, table: str, indices: Iterable[int]) -> None:
+        self.case.note(text, titles(self._network, table, indices))
+
     def _note_what_is_left_out(self) -> None:
         network, case = self._network, self.case
         for table in ("bus", "line", "trafo", "trafo3w", "load", "sgen", "gen", "storage", "ext_grid", "shunt"):
-            case.note(f"Left out as out of service, from `{table}`", network[table].index[~network[table].in_service])
-        case.note("These switches are open", network.switch.index[~network.switch.closed])
+            unused = network[table].index[~network[table].in_service]
+            self._note(f"Left out as out of service, from `{table}`", table, unused)
+        self._note("These switches are open", "switch", network.switch.index[~network.switch.closed])
         shares = network.load.filter(like="const_")
-        case.note("Loads that depend on voltage count as constant power", shares.index[shares.any(axis=1)])
+        self._note("Loads that depend on voltage count as constant power", "load", shares.index[shares.any(axis=1)])
         for table in ("asymmetric_load", "asymmetric_sgen"):
-            case.note(f"The model is balanced, so the phases were added up, in `{table}`", in_service(network, table))
+            self._note(
+                f"The model is balanced, so the phases were added up, in `{table}`", table, in_service(network, table)
+            )
         if len(network.get("controller", ())):
             case.notes.append("Left out the network's controllers: taps and setpoints stay as they were saved.")
 
@@ -75,8 +83,10 @@ class Translator:
         self.case.note("Left out these saved power-flow options", [key for key in options if key not in _OF_SOLVER])
         for table in ("line", "trafo", "trafo3w"):
             shares = network[table].reindex(columns=["max_loading_percent"]).max_loading_percent.astype(float)
-            self.case.note(
-                f"With no max_loading_percent, the rating is the limit, in `{table}`", shares.index[shares.isna()]
+            self._note(
+                f"With no max_loading_percent, the rating is the limit, in `{table}`",
+                table,
+                shares.index[shares.isna()],
             )
             network[table]["max_loading_percent"] = shares.fillna(100.0)
         return dict(to_ppc(network, check_connectivity=False, init="flat", mode="pf", **passed))
@@ -150,7 +160,7 @@ class Translator:
             for (end, name), power in zip(ends.items(), drawn[:: 1 if row["p_mw"] > 0 else -1], strict=True):
                 low, high = given(row, f"min_q_{end}_mvar", -math.inf), given(row, f"max_q_{end}_mvar", math.inf)
                 case.add_converter(name, power / base, row[f"vm_{end}_pu"], low / base, high / base)
-        case.note(DC_LINES, links)
+        self._note(DC_LINES, "dcline", links)
 
     def _fold_open_ends(self) -> None:
         """pandapower gives the end of a line at an open switch its own bus. Seen from the other end, it is a shunt."""

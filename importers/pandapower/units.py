@@ -1,21 +1,29 @@
 """A pandapower network's units, with the limits and costs that its own optimal power flow gives them."""
 
 import math
+import re
 from collections import defaultdict
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.kinds import KINDS
 from ..case import Case, Store, Unit
-from .rows import Row, given, in_service, name_of
+from .rows import Row, given, in_service, name_of, titles
 
 _REAL_KINDS = {"ext_grid": "utility", "gen": "generator", "sgen": "inverter", "storage": "storage", "load": "load"}
+# The words in a static generator's `type`, or else in its name, that say what it is on a site.
+_SOURCES = {
+    "inverter": r"fuel.?cells?|brennstoffzelle|micro.?turbine",
+    "wind": r"wind\w*|wp|wt|wtg|wka|wea",
+    "solar": r"pv|solar\w*|photovolt\w*",
+    "generator": r"chp|bhkw|kwk|diesel|gas|bio\w*|hydro|engine|genset|sync\w*|steam|coal|oil|waste",
+}
 _DRAWING = ("storage", "load")  # they count the power that they take as positive
 
 
 def take_units(source: str, network: Any, case: Case, *, site: bool) -> list[Unit]:
     """What becomes a unit is taken out of service, so that it no longer counts as demand."""
     units: list[Unit] = []
-    notes: dict[str, list[int]] = defaultdict(list)
     costs = {
         (row["et"], row["element"]): row
         for table in ("poly_cost", "pwl_cost")
@@ -23,6 +31,7 @@ def take_units(source: str, network: Any, case: Case, *, site: bool) -> list[Uni
         if row.get("power_type", "p") == "p"
     }
     for table in _REAL_KINDS:
+        notes: dict[str, list[int]] = defaultdict(list)
         for index, row in in_service(network, table).items():
             controllable = bool(given(row, "controllable", table == "gen"))
             holds_voltage = table in ("ext_grid", "gen")
@@ -33,7 +42,11 @@ def take_units(source: str, network: Any, case: Case, *, site: bool) -> list[Uni
                 )
                 continue
             unit = _unit(table, row, case.base_mva)
-            if not controllable and (text := _fix(unit, table, row, case.base_mva, site)):
+            source_kind = _source_of(row) if is_plant and table == "sgen" else None
+            if source_kind and not KINDS[source_kind].renewable:
+                unit.real_kind = source_kind
+                notes[f"By their type or name, these are {source_kind}s, from `sgen`"].append(index)
+            if not controllable and (text := _fix(unit, table, row, case.base_mva, site, source_kind)):
                 notes[f"Not controllable, so {text}, from `{table}`"].append(index)
             for power, low, high in (("p_mw", unit.p_min, unit.p_max), ("q_mvar", unit.q_min, unit.q_max)):
                 if not low <= high:
@@ -42,18 +55,31 @@ def take_units(source: str, network: Any, case: Case, *, site: bool) -> list[Uni
                 _price(unit, cost, case.base_mva, f"{source}: {table} {index}")
                 if table in _DRAWING and (len(unit.points or ()) > 2 or given(cost, "cp2_eur_per_mw2", 0) > 0):
                     notes[f"Costs count by the power drawn, though runopp mirrors these, from `{table}`"].append(index)
-            if table == "sgen" and unit.p_min == 0 and not unit.has_cost:
-                unit.real_kind = "solar"
+            if table == "sgen" and KINDS[source_kind or "solar"].renewable:
+                is_free = unit.p_min == 0 and not unit.has_cost
+                unit.real_kind = (source_kind or "solar") if is_free else "inverter"
+                if is_plant and is_free and not source_kind:
+                    notes["No type or name says what these are, so they count as solar, from `sgen`"].append(index)
+                elif source_kind and not is_free:
+                    notes["With a cost or a least power, solar and wind are inverters, from `sgen`"].append(index)
             if given(row, "reactive_capability_curve", 0):
                 notes[f"Left out capability curves, from `{table}`"].append(index)
             if not holds_voltage:
                 network[table].at[index, "in_service"] = False
             units.append(unit)
-    for text, indices in notes.items():
-        case.note(text, indices)
+        for text, indices in notes.items():
+            case.note(text, titles(network, table, indices))
     if network.poly_cost.filter(like="cq").any(axis=None) or (network.pwl_cost.power_type == "q").any():
         case.notes.append("Left out the costs of reactive power.")
     return units
+
+
+def _source_of(row: Row) -> str | None:
+    for text in (str(row.get("type")), name_of(row)):
+        for kind, words in _SOURCES.items():
+            if re.search(rf"(?i)(?<![a-z])({words})(?![a-z])", text):
+                return kind
+    return None
 
 
 def _output(row: Row, key: str) -> float:
@@ -92,14 +118,15 @@ def _unit(table: str, row: Row, base: float) -> Unit:
     return unit
 
 
-def _fix(unit: Unit, table: str, row: Row, base: float, site: bool) -> str:
+def _fix(unit: Unit, table: str, row: Row, base: float, site: bool, source_kind: str | None) -> str:
     """Hold what the network sets for a unit that is not controllable, and say what that is."""
     if table == "storage":
         return "they had a fixed power, which a site's storage does not keep"
     if table == "sgen":
-        unit.p_min, unit.p_max = 0.0, unit.output
         unit.q_min = unit.q_max = _output(row, "q_mvar") / base
-        return "they give the power that they have, as solar does, and are curtailed only in need"
+        if KINDS[source_kind or "solar"].renewable:
+            unit.p_min, unit.p_max = 0.0, unit.output
+            return "they give the power that they have, and are curtailed only in need"
     if not unit.slack:
         unit.p_min = unit.p_max = unit.output
     if site:

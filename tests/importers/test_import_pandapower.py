@@ -28,7 +28,7 @@ def test_a_file_and_a_name_give_the_same_grid_as_pandapower_solves():
     named, saved = import_case("pandapower:create_cigre_network_mv,with_der=all"), from_file(network)
     assert (named.grid["nodes"], named.grid["lines"]) == (saved.grid["nodes"], saved.grid["lines"])
     assert [node["id"] for node in saved.grid["nodes"]] == list(range(15))
-    assert "These switches are open: 1, 2, 4." in saved.notes
+    assert "These switches are open: S2, S3, S1." in saved.notes
     assert resting_error(network, saved.grid) < 1e-7
 
 

@@ -82,6 +82,21 @@ def test_each_element_becomes_a_real_unit():
     assert {name: {key: nodes[name][key] for key in keys} for name, keys in expected.items()} == expected
 
 
+def test_a_static_generator_is_what_its_type_says_and_the_notes_name_it():
+    network = pandapower.networks.create_cigre_network_mv(with_der="all")
+    pandapower.create_sgen(network, 3, 0.1, name="Windpark Nord")
+    pandapower.create_sgen(network, 3, 0.1, name="plant 9")
+    imported = from_file(network, site=True)
+    nodes = {node["id"]: node for node in imported.grid["nodes"]}
+    kinds = {"CHP diesel 1": "generator", "Fuel cell 1": "inverter", "WKA 7": "wind", "PV 3": "solar"}
+    kinds |= {"Windpark Nord": "wind", "plant 9": "solar"}
+    assert {name: nodes[name]["kind"] for name in kinds} == kinds
+    assert [nodes["CHP diesel 1"][key] for key in ("p_min", "p_max", "price")] == ["310 kW", "310 kW", "450 /MWh"]
+    told = "\n".join(imported.notes)
+    for words in ("count as solar, from `sgen`: plant 9.", "are open: S2, S3, S1.", "at buses: Bus 5, Bus 10."):
+        assert words in told
+
+
 @pytest.mark.parametrize("names", [("a", "a"), ("7", None), ("yes", "1e3"), ("a: b, #c\n}", "ä" * 90), ("007", 7)])
 def test_any_names_give_distinct_ids_that_read_back(tmp_path, names):
     network = small_network()
