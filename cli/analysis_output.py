@@ -1,5 +1,8 @@
 """What the terminal shows of `gridflock analyze`."""
 
+import sys
+from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from ..core.errors import listing
@@ -9,6 +12,20 @@ from ..studies.stability.conditions import TITLES
 from .terminal import say, show_table
 
 _SHORT = {"criterion_reversed": "criterion, proof's sign", "frequency": "frequency controller"}
+PROGRESS_SECONDS = 5.0
+
+
+def progress_lines() -> Callable[[str], None]:
+    """Says now and then what a long analysis is doing, on standard error, so that `--json` stays whole."""
+    start = last = monotonic()
+
+    def tell(doing: str) -> None:
+        nonlocal last
+        if monotonic() - last >= PROGRESS_SECONDS:
+            last = monotonic()
+            print(f"{last - start:.0f} s: {doing}", file=sys.stderr, flush=True)
+
+    return tell
 
 
 def show_analysis(name: str, found: dict[str, Any]) -> None:

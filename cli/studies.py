@@ -35,13 +35,13 @@ def analyze(
     from ..studies.stability.lyapunov import along_run
     from ..studies.stability.paper_state import has_theory
     from ..testbed.recorder import ignore
-    from .analysis_output import show_analysis
+    from .analysis_output import progress_lines, show_analysis
     from .terminal import progress
 
     with given_at("--at"):
         time = units.seconds(at)
     loaded = options.scenario_from(scenario, overrides, quiet=as_json)
-    found = analysis.analyze(loaded, time, modes)
+    found = analysis.analyze(loaded, time, modes, progress_lines())
     if (Path(scenario) / TRACE).is_file() and has_theory(loaded.grid) and not loaded.endless and not loaded.external:
         summary = read_run(scenario).summary
         found["exact_repeat"] = not overrides and summary.get("clock") == "lockstep" and not summary["incidents"]

@@ -23,6 +23,8 @@ class Haste:
     How far a price must move to clear a limit differs a thousandfold between limits, and no node knows it.
     """
 
+    adaptive = ("_gain",)  # for `analyze`
+
     def __init__(self, tick: float, most: float) -> None:
         self._tick, self._most = tick, most
         self.reset()

@@ -1,7 +1,6 @@
 """`gridflock analyze`: the modes of the closed loop at rest, and the paper's conditions there."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from ...core.units import ticks
 from ...plant_sim.physics.growth import Growth
 from ...plant_sim.schedule import Schedule, faults_at, islands
 from ...testbed.setup.run_setup import Prepared, prepare
-from .closed_loop import Loop
-from .equilibrium import settle
+from .closed_loop import Loop, Tell, unheard
+from .equilibrium import NoRest, settle
 from .linear import Linear
 from .linearisation import Sides, linearise, mismatch
 from .local_conditions import conditions_near
@@ -30,24 +29,32 @@ STEP_ANGLE = 0.25  # rad of a growing mode in one step of the plant
 _SIMULATE = "`gridflock margin` simulates instead"
 
 
-def analyze(scenario: Scenario, at: float = 0.0, count: int = 8) -> dict[str, Any]:
+def analyze(scenario: Scenario, at: float = 0.0, count: int = 8, tell: Tell = unheard) -> dict[str, Any]:
     """With the demand and the links' delays of time `at`. `count` is the number of modes to describe."""
     if scenario.plant:
         raise InputError(f"analyze needs gridflock's own plant, and this scenario's is ANDES. {_SIMULATE}.")
     if (nodes := len(scenario.grid.nodes)) > MAX_NODES:
         raise InputError(f"the grid has {nodes:,} nodes, and analyze takes {MAX_NODES}. {_SIMULATE}, at any size.")
     delays, left_out = _links(scenario, at)
-    growth, found = None, None
-    with suppress(Collapse, OverflowError):
+    growth = None
+    try:
+        tell("finding the start")
         prepared, tick = prepare(scenario), ticks(at, scenario.tick)
         growth = phasor_plant(after_events(prepared, tick)).growth(hidden_only=False)
-        if not growth or growth.rate * scenario.tick < BEYOND_CONTROL:
-            found = _of_the_loop(Loop(_following(growth, prepared), delays, tick), count)
-    if not (found := found or (growth and _of_the_plant(growth))):
-        raise InputError(
-            f"found no resting point for the demand at t = {at:g} s. The grid may be overloaded, or the law may never "
-            "rest. See what `gridflock run` shows, or choose another time with --at."
-        )
+        if growth and growth.rate * scenario.tick >= BEYOND_CONTROL:
+            found = _of_the_plant(growth)
+        else:
+            loop = Loop(_following(growth, prepared), delays, tick, tell)
+            found = _of_the_loop(loop, count)
+            left_out += ["the growth of adaptive gains"] * any(member.held for member in loop.members)
+    except (Collapse, OverflowError, NoRest) as error:
+        if not growth:
+            seen = _in_words(error)
+            raise InputError(
+                f"found no resting point for the demand at t = {at:g} s. {seen}. The grid may be overloaded, or the "
+                "law unstable or never at rest. See what `gridflock run` shows, or choose another time with --at."
+            ) from None
+        found = _of_the_plant(growth)
     return {
         "format": ANALYSIS_FORMAT,
         **found,
@@ -58,6 +65,13 @@ def analyze(scenario: Scenario, at: float = 0.0, count: int = 8) -> dict[str, An
         "left_out": left_out,
         "plant_growth": growth and growth._asdict(),
     }
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, NoRest):
+        return str(error)
+    what = f"the grid collapses at node {error.node}" if isinstance(error, Collapse) else "a number overflows"
+    return f"Left to run from its start, {what}"
 
 
 def _following(growth: Growth | None, prepared: Prepared) -> Prepared:
@@ -76,16 +90,15 @@ def _of_the_plant(growth: Growth) -> dict[str, Any]:
     return {"verdict": "unstable", "doubt": None, "modes": modes} | not_taken
 
 
-def _of_the_loop(loop: Loop, count: int) -> dict[str, Any] | None:
-    """None if it has no resting point."""
+def _of_the_loop(loop: Loop, count: int) -> dict[str, Any]:
     sides = linearise(loop)
     _check_size(sides.one)
-    if not (resting := settle(loop, sides)):
-        return None
+    resting = settle(loop, sides)
     touching = _touching(loop, resting)
     systems = [resting.one, resting.other] if touching else [resting.one]
     for system in systems:
         _check_size(system)
+    loop.tell("finding the modes")
     spectra = sorted(map(Spectrum, systems), key=lambda spectrum: -spectrum.rates.real.max(initial=-math.inf))
     verdict, doubt = _judge(spectra, 0.0 if touching else mismatch(loop, resting))
     if relays := loop.plant.relays():

@@ -5,7 +5,7 @@ message arrives at the next tick, though stamped with its true age. That leaves 
 `Linear` adds the time in flight.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import fields
 from itertools import accumulate
@@ -26,6 +26,12 @@ from .plant_vector import PlantVector
 
 MAX_WARM_UP = 2000  # ticks for a law's buffers to fill
 
+Tell = Callable[[str], object]  # hears what is being done, many times a second
+
+
+def unheard(_: str) -> None:
+    pass
+
 
 class Member:
     """A node's law and inbox."""
@@ -43,16 +49,20 @@ class Member:
                 setattr(self.law.node, field.name, getattr(sensed, field.name))
         self.ages: dict[str, int] = {}
         self.paths: list[law_state.Path] = []
+        self.held: dict[law_state.Path, float] = {}  # adaptive gains stay as they start
+        self.held = {path: law_state.read(vars(self), path) for path in self.look(adaptive=True)}
 
     def _fixed(self) -> dict[int, Any]:
         law = self.law
         return {id(part): part for part in (law.node, law.node.cost, law.node.lines, law.parameters)}
 
-    def look(self) -> list[law_state.Path]:
-        return law_state.find({"law": self.law, "inbox": self.inbox}, self._fixed())
+    def look(self, *, adaptive: bool = False) -> list[law_state.Path]:
+        parts = {"law": self.law, "inbox": self.inbox}
+        found = law_state.find(parts, self._fixed())
+        return [path for path in found if (law_state.is_adaptive(parts, path) if adaptive else path not in self.held)]
 
-    def copy(self) -> "Member":
-        return deepcopy(self, self._fixed() | {id(self.paths): self.paths, id(self.ages): self.ages})
+    def copier(self) -> Callable[[], "Member"]:
+        return law_state.copier(self, {*self._fixed(), id(self.paths), id(self.ages), id(self.held)})
 
     def step(self, measured: Any) -> dict[str, Message]:
         """Returns the message for each neighbour."""
@@ -60,6 +70,8 @@ class Member:
         self.law.step(
             measured, {name: heard | envelope(tick - self.ages[name], 1) for name, heard in self.inbox.items()}
         )
+        for path, value in self.held.items():
+            law_state.write(vars(self), path, value)
         return {name: self.law.send(name) for name in self.inbox}
 
 
@@ -67,13 +79,12 @@ def _places(members: Sequence[Member]) -> Iterator[tuple[dict[str, Any], law_sta
     return ((vars(member), path) for member in members for path in member.paths)
 
 
-def _floats(members: Sequence[Member]) -> Floats:
-    return np.array([law_state.read(*place) for place in _places(members)])
-
-
 class Loop:
-    def __init__(self, prepared: Prepared, delays: Mapping[tuple[str, str], int], at: int = 0) -> None:
+    def __init__(
+        self, prepared: Prepared, delays: Mapping[tuple[str, str], int], at: int = 0, tell: Tell = unheard
+    ) -> None:
         """`delays` has each link's, in ticks. The grid stays as its events leave it at tick `at`."""
+        self.tell = tell
         self._prepared, self._at, self.tick = prepared, at, prepared.scenario.tick
         self.plant = PlantVector(prepared, at)
         self.members = list(map(Member, prepared.configs, self.plant.simulation.readings()))
@@ -129,10 +140,12 @@ class Loop:
 
     def laws_alone(self, readings: list[Message]) -> Iterator[Floats]:
         """The laws' part of the vector at each tick while `readings` stay as they are, leaving the loop as it is."""
-        members = [member.copy() for member in self.members]
+        members = [member.copier()() for member in self.members]
+        readers = [law_state.reader(vars(member), member.paths) for member in members]
         for tick in range(self.now, self.now + MAX_WARM_UP):
+            self.tell("finding the sizes of the laws' states")
             self._exchange(members, [reading | {"tick": tick, "taken": tick} for reading in readings])
-            yield _floats(members)
+            yield np.array([value for own, read in zip(members, readers, strict=True) for value in read(vars(own))])
 
     def _exchange(self, members: Sequence[Member], readings: list[Message]) -> None:
         posted = []
@@ -148,7 +161,7 @@ class Loop:
                 members[self.index[name]].inbox[member.name] = message
 
     def law_vector(self) -> Floats:
-        return _floats(self.members)
+        return np.array([law_state.read(*place) for place in _places(self.members)])
 
     def vector(self) -> Floats:
         return np.concatenate((self.plant.read(), self.law_vector()))
@@ -161,7 +174,7 @@ class Loop:
     def preview(self, ticks: int, nudge: Floats | float = 0.0) -> Floats:
         """The vector some ticks from now, leaving the loop as it is."""
         members, plant, now = self.members, self.plant.read(), self.now
-        self.members = [member.copy() for member in members]
+        self.members = [member.copier()() for member in members]
         try:
             self.set_vector(self.vector() + nudge)
             for _ in range(ticks):

@@ -11,36 +11,48 @@ from .linearisation import Sides, linearise
 
 AT_REST = 1e-8  # the fastest change that is left, as a share of each state's size in a second
 MAX_STEPS = 15  # derivatives in each attempt
+PATIENCE = 5  # of them in a row that come no nearer to rest
 REPEATS = 10
 HEAD_STARTS = (0.0, 60.0, 300.0)  # seconds of simulation before each attempt
 MAX_HEAD_START = 30_000  # ticks
 
 
-def settle(loop: Loop, sides: Sides) -> Sides | None:
-    """Takes the derivative at the loop's present state, and returns that at its rest, or None if none is found."""
+class NoRest(Exception):
+    """Its text says what was seen in place of one."""
+
+
+def settle(loop: Loop, sides: Sides) -> Sides:
+    """Takes the derivative at the loop's present state, and returns that at its rest. The grid may collapse."""
     for seconds in HEAD_STARTS:
-        try:
-            for _ in range(min(MAX_HEAD_START, round(seconds / loop.tick))):
-                loop.advance()
-            start = loop.vector()
-            if found := _continue(loop, linearise(loop) if seconds else sides):
-                return found
-        except (Collapse, OverflowError):
-            return None
+        for tick in range(min(MAX_HEAD_START, round(seconds / loop.tick))):
+            loop.tell(f"simulating towards rest, {tick * loop.tick:.0f} of {seconds:g} s")
+            loop.advance()
+        start, sides = loop.vector(), linearise(loop) if seconds else sides
+        if found := _continue(loop, sides):
+            return found
         loop.set_vector(start)
-    return None
+    label = loop.labels[int(_unrest(loop, sides, sides.sizes).argmax())]
+    raise NoRest(f"After {sum(HEAD_STARTS):g} s, what moves most is `{label.quantity}` at node {label.node}")
+
+
+def _unrest(loop: Loop, sides: Sides, sizes: Floats) -> Floats:
+    """How fast each state still moves, where 1 is at rest."""
+    return np.abs(_change(loop) / sizes * ~sides.one.counters()) / (AT_REST * max(loop.tick, 0.01))
 
 
 def _continue(loop: Loop, sides: Sides) -> Sides | None:
     """Ever longer implicit steps. Unlike Newton's, they leave the neutral modes where they are."""
     span, close, sizes = 4.0, False, sides.sizes
+    lefts: list[float] = []
     try:
         for _ in range(MAX_STEPS):
             sizes = np.maximum(sizes, sides.sizes)  # a float that dies away by itself takes its size with it
-            left = np.abs(_change(loop) / sizes * ~sides.one.counters()).max() / (AT_REST * max(loop.tick, 0.01))
+            lefts.append(left := _unrest(loop, sides, sizes).max())
             # One step more than is needed, so that rounding does not decide whether a limit counts as touched.
             if left < (1 if close else 1e-3):
                 return sides
+            if len(lefts) - int(np.argmin(lefts)) > PATIENCE:
+                break
             close = close or left < 1
             _approach(loop, sides, span)
             sides, span = linearise(loop), min(span * 4, 1e5)

@@ -1,16 +1,24 @@
 """The floats inside any Python object, found by looking, so that a law need not declare its state."""
 
+import io
 import math
+import pickle
 from collections import deque
-from collections.abc import Container, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Container, Iterator, Mapping, MutableMapping, Sequence
+from operator import getitem
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
+from weakref import ref
 
 import numpy as np
 
 Path = tuple[Any, ...]  # keys, positions and attribute names
 
+T = TypeVar("T")
+
 _SEQUENCES = (list, tuple, deque)
+_INDEXED = (dict, *_SEQUENCES, np.ndarray, Mapping)
+_GONE = (LookupError, AttributeError, TypeError)
 
 
 def find(value: Any, skip: Container[int] = ()) -> list[Path]:
@@ -29,10 +37,69 @@ def find(value: Any, skip: Container[int] = ()) -> list[Path]:
     return list(walk(value, ()))
 
 
-def read(value: Any, path: Path) -> float:
-    for key in path:
+def is_adaptive(value: Any, path: Path) -> bool:
+    """Whether its object names it in `adaptive`: a gain that follows the course of an error, and so has no rest."""
+    for key in path[:-1]:
         value = _child(value, key)
-    return float(value)
+    names = getattr(type(value), "adaptive", ())
+    return isinstance(names, tuple) and path[-1] in names
+
+
+def read(value: Any, path: Path) -> float:
+    """A float that has gone counts as 0, as in a dict that keeps only the terms which are not."""
+    try:
+        for key in path:
+            value = _child(value, key)
+        return float(value)
+    except _GONE:
+        return 0.0
+
+
+def reader(example: Any, paths: Sequence[Path]) -> Callable[[Any], list[float]]:
+    """`read` at each of the paths, for many values that are built like this one. It finds the way only once."""
+    places: dict[Path, int] = {(): 0}
+    parts, steps = [example], []
+    for path in dict.fromkeys(whole[:end] for whole in paths for end in range(1, len(whole) + 1)):
+        holder = places[path[:-1]]
+        get: Callable[[Any, Any], Any] = getitem if isinstance(parts[holder], _INDEXED) else getattr
+        places[path] = len(parts)
+        steps.append((get, holder, path[-1]))
+        try:
+            parts.append(get(parts[holder], path[-1]))
+        except _GONE:
+            parts.append(None)
+    wanted = [places[path] for path in paths]
+
+    def read_all(value: Any) -> list[float]:
+        found = [value]
+        try:
+            for get, holder, key in steps:
+                found.append(get(found[holder], key))
+            return [float(found[place]) for place in wanted]
+        except _GONE:
+            return [read(value, path) for path in paths]
+
+    return read_all
+
+
+def copier(value: T, skip: Container[int]) -> Callable[[], T]:
+    """Deep copies of `value` as it is now, many times quicker than `deepcopy`. They share the objects in `skip`."""
+    shared: list[object] = []
+    saved = io.BytesIO()
+
+    class Saver(pickle.Pickler):
+        def persistent_id(self, part: object) -> int | None:
+            # A plug-in's classes and functions cannot be found by their names.
+            if id(part) in skip or isinstance(part, type | ModuleType | FunctionType | ref):
+                shared.append(part)
+                return len(shared) - 1
+            return None
+
+    class Loader(pickle.Unpickler):
+        persistent_load = staticmethod(shared.__getitem__)
+
+    Saver(saved).dump(value)
+    return lambda: Loader(io.BytesIO(saved.getvalue())).load()
 
 
 def write(holder: Any, path: Path, number: float) -> Any:
@@ -40,7 +107,10 @@ def write(holder: Any, path: Path, number: float) -> Any:
     if not path:
         return number
     key = path[0]
-    child = write(_child(holder, key), path[1:], number)
+    try:
+        child = write(_child(holder, key), path[1:], number)
+    except _GONE:
+        return holder
     if isinstance(holder, complex):
         return complex(**{"real": holder.real, "imag": holder.imag, key: child})
     if isinstance(holder, tuple):
@@ -70,4 +140,4 @@ def _keys(value: Any) -> list[Any]:
 
 
 def _child(value: Any, key: Any) -> Any:
-    return value[key] if isinstance(value, (dict, *_SEQUENCES, np.ndarray, Mapping)) else getattr(value, key)
+    return value[key] if isinstance(value, _INDEXED) else getattr(value, key)

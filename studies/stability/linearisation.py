@@ -1,6 +1,5 @@
 """The derivative of one tick. Sensors, each law and the plant are differenced apart, and joined by the chain rule."""
 
-from copy import deepcopy
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -46,6 +45,7 @@ def linearise(loop: Loop) -> Sides:
         )
 
     def advance(vector: Floats) -> Floats:
+        loop.tell("differentiating the plant")
         loop.plant.write(vector)
         loop.plant.advance()
         return loop.plant.read()
@@ -100,6 +100,7 @@ def _law_block(
 ) -> tuple[list[int], tuple[Floats, Floats]]:
     """Where in the vector a node writes, and the derivative of that by its own floats and its readings."""
     member = loop.members[node]
+    loop.tell(f"differentiating the law of node {node + 1} of {len(loop.members)}")
     own = {loop.starts[node] + k: path for k, path in enumerate(member.paths) if path[0] == "law"}
     sent = {
         loop.starts[other] + k: (name, *path[2:])
@@ -114,15 +115,17 @@ def _law_block(
         return vars(member) | {"reading": reading}
 
     point = np.array([law_state.read(parts(member, reading), path) for path in paths])
+    fresh_member, fresh_reading = member.copier(), law_state.copier(reading, ())
+    states_in = law_state.reader(vars(member), list(own.values()))
 
     def step(vector: Floats) -> Floats:
-        copy, measured = member.copy(), deepcopy(reading)
+        copy, measured = fresh_member(), fresh_reading()
         holder = parts(copy, measured)
         for index in np.flatnonzero(vector != point):
             law_state.write(holder, paths[index], float(vector[index]))
         try:
             messages = copy.step(measured)
-            states = [law_state.read(holder, path) for path in own.values()]
+            states = states_in(holder)
             return np.array(
                 [*loop.command(node, copy.law), *states, *(law_state.read(messages, p) for p in sent.values())]
             )

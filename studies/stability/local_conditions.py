@@ -47,7 +47,8 @@ def _sizes(theory: Theory, rest: Snapshot) -> dict[str, float]:
     grid = theory.plant.grid
     costs = [(node.cost_curve, p) for node, p in zip(grid.nodes, rest.p_gen.tolist(), strict=True)]
     power = power_size(grid)
-    return {"p_gen": power, "price": power * float(np.median([cost.curvature(p) for cost, p in costs if cost]))}
+    spread = power * float(np.median([cost.curvature(p) for cost, p in costs if cost]))  # 0 if most costs are straight
+    return {"p_gen": power, "price": spread or max(abs(cost.marginal(p)) for cost, p in costs if cost) or 1.0}
 
 
 def _moves(theory: Theory, rest: Snapshot) -> tuple[list[Move], list[Move]]:

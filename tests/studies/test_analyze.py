@@ -9,12 +9,14 @@ import pytest
 
 from gridflock import InputError, load_scenario
 from gridflock.agents.registry import BUILT_IN
+from gridflock.importers.importer import import_case
 from gridflock.studies.stability.analysis import analyze
 from gridflock.studies.stability.closed_loop import Loop
 from gridflock.studies.stability.differences import sided_derivatives, smooth_derivative
 from gridflock.studies.stability.paper_state import snapshot, theory_of
 from gridflock.testbed.setup.run_setup import prepare
 from support import NO_CHECKS, SMALL_GRID, cli, paper12, simulate, small
+from support.pglib import case_file
 
 # Integral control through a filter, with the state in odd places and some of it made in the first step.
 PLUG_IN = """
@@ -110,6 +112,24 @@ def test_a_plug_in_s_state_is_found_wherever_it_is_kept(tmp_path):
     assert found["modes"][0]["decay"] == pytest.approx(
         measured_decay(simulate(tmp_path / "run", scenario), 80), rel=0.1
     )
+
+
+def test_a_float_that_comes_and_goes_is_no_error(tmp_path):
+    passing = "        self.terms = {'early': 0.5} if self.count < 12 else {}\n"
+    (tmp_path / "odd.py").write_text(PLUG_IN + passing)
+    assert analysis(small(controller="odd.py:Odd"), at=5)["verdict"] == "stable"
+
+
+@pytest.mark.slow
+def test_an_adaptive_gain_is_held_and_a_long_analysis_says_what_it_does():
+    """`opf` converges on this case. Its gain g grows while an error stands still, which is no mode of the loop."""
+    scenario, told = (
+        load_scenario({"grid": import_case(case_file("14_ieee")).grid, "controller": "opf", "duration": 1}),
+        [],
+    )
+    found = analyze(scenario, tell=told.append)
+    assert (found["verdict"], found["left_out"]) == ("stable", ["the growth of adaptive gains"])
+    assert "differentiating the law of node 14 of 14" in told
 
 
 def test_a_law_that_counts_ticks_gets_no_verdict(tmp_path):
