@@ -166,7 +166,7 @@ class Agent:
         law, inbox, measured, epoch = self.law, self.inbox, self._measured, self.epoch
         self._steps += 1
         for name, link in self._links:
-            if link.newest_tick == tick - 1 and link.newest:
+            if link.newest_tick == tick - 1 and link.newest is not None:
                 inbox[name] = link.newest
             else:
                 self._use_old(name, link, tick)
@@ -183,17 +183,22 @@ class Agent:
         for name, sender in self._outgoing.items():
             message = self._plain_message(name) if plug_in else law.send(name)
             total = add_up(message.values(), total)
-            if sender.direct:
-                message["v"] = VERSION
-                message["tick"] = tick
-                message["epoch"] = epoch
-                size = size if size and not plug_in else wire_size(message)
-                sender.injector.sent += 1
-                sender.injector.bytes += size
-                outgoing.append((name, message))
-            else:
+            if not sender.as_told:
                 for leaving in sender.post(tick, law, message):
                     outgoing.append((name, leaving))
+                continue
+            message["v"] = VERSION
+            message["tick"] = tick
+            message["epoch"] = epoch
+            size, injector = size if size and not plug_in else wire_size(message), sender.injector
+            if sender.direct:
+                injector.sent += 1
+                injector.bytes += size
+                outgoing.append((name, message))
+            else:
+                injector.put(tick, message, size)
+                while (due := injector.take(tick)) is not None:
+                    outgoing.append((name, due))
         if not isfinite(total):
             raise OverflowError
         answer: Message = {
@@ -210,9 +215,9 @@ class Agent:
         return answer, outgoing
 
     def _use_old(self, name: str, link: Incoming, tick: int) -> None:
-        if link.newest:
+        if link.newest is not None:
             self.inbox[name] = link.newest
-        age = tick - self.inbox[name]["tick"]
+        age = tick - (self.inbox[name]["tick"] if link.newest is None else link.newest_tick)
         link.extra_age += age - 1
         if age > link.age_max:
             link.age_max = age

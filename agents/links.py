@@ -33,6 +33,7 @@ class Incoming:
         self._calendar: dict[int, int] = {}  # tick of publishing -> newest tick of sending
         self._marks: dict[int, int] = {}  # the same, as the sender told it
         self._due = self._posted = -1
+        self._prompt = False  # no one waits and nothing is pending, so what was sent by now is taken as it comes
         self._epoch = self.injector = None
 
     def follow(
@@ -65,9 +66,16 @@ class Incoming:
             if len(self._strays) > MAX_STRAYS:
                 self._strays.pop(0)
             self.rejected += 1
+        elif self._prompt and tick <= self._now and as_of is None and not self.injector:
+            self.newest, self.newest_tick = message, tick
         elif tick > self._now + MAX_LEAD or len(self._pending) > MAX_PENDING:
             self.rejected += 1
-        elif as_of is not None:
+        else:
+            self._prompt = False
+            self._keep(tick, as_of, message)
+
+    def _keep(self, tick: int, as_of: object, message: Message) -> None:
+        if as_of is not None:
             self._mark(as_of, message)
         elif not self.injector:
             self._pending.setdefault(tick, message)
@@ -90,7 +98,7 @@ class Incoming:
     @interpreted
     def take_due(self, tick: int) -> bool:
         """In lock-step: move on to the newest message published before `tick`. False if it has yet to arrive."""
-        self._now = tick
+        self._now, self._prompt = tick, False
         if (
             self._marked_from > self._counted == tick - 1 >= self._since
             and self._fates.clean
@@ -132,11 +140,14 @@ class Incoming:
     def take_arrived(self, tick: int) -> None:
         """Where no one waits: move on to the newest message sent before `tick` that is here."""
         self._now, newest = tick, -1
+        if self._prompt:
+            return
         for sent in self._pending:
             if newest < sent < tick:
                 newest = sent
         if newest >= 0:
             self._take(newest)
+        self._prompt = not self._pending
 
     def _take(self, sent: int) -> None:
         self.newest, self.newest_tick = self._pending.pop(sent), sent

@@ -50,17 +50,16 @@ class Liar:
 
     def _value(self, lie: Falsehood, tick: int, truth: float) -> float:
         elapsed = (tick - lie.start) * self._tick
-        match lie.way:
-            case "set":
-                return lie.size
-            case "scale":
-                return truth * lie.size
-            case "ramp":
-                return truth + lie.size * elapsed
-            case "sine":
-                return truth + lie.size * math.sin(math.tau * elapsed / lie.seconds)
-            case "noise":
-                return truth + lie.size * normal(draws(self._keys[lie.number], tick)[0])
+        if lie.way == "set":
+            return lie.size
+        if lie.way == "scale":
+            return truth * lie.size
+        if lie.way == "ramp":
+            return truth + lie.size * elapsed
+        if lie.way == "sine":
+            return truth + lie.size * math.sin(math.tau * elapsed / lie.seconds)
+        if lie.way == "noise":
+            return truth + lie.size * normal(draws(self._keys[lie.number], tick)[0])
         return truth + lie.size
 
     def _replay(self, lie: Falsehood, tick: int, message: Message) -> Message:

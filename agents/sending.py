@@ -41,7 +41,8 @@ def blank(fields: Message) -> Message:
 class Sender:
     def __init__(self, name: str, epoch: int, tick: float, trigger: Mapping[str, Any] | None) -> None:
         self.injector = Injector(Fates(b"", 1.0, CLEAN))
-        self.direct = not trigger  # nothing stands between the law and the wire
+        self.as_told = not trigger  # the law's message goes to the injector, and no more is said
+        self.direct = not trigger  # nothing at all stands between the law and the wire
         self._epoch = epoch
         self._liar = Liar(name, tick)
         self._trigger = Trigger(trigger, tick) if trigger else None
@@ -50,9 +51,10 @@ class Sender:
     def follow(self, fates: Fates, plan: Message, link: Message) -> None:
         self.injector.fates = fates
         self._liar.follow(plan["seed"], link.get("lies", ()))
-        self.direct = fates.clean and not self._liar.lies and not self._trigger
         waits = plan["lockstep"] and not link["external"]
         self._marks_from = fates.unforeseeable_from(bool(self._trigger)) if waits else NEVER
+        self.as_told = self._marks_from == NEVER and not self._liar.lies and not self._trigger
+        self.direct = self.as_told and fates.clean
 
     def post(self, tick: int, law: Law, fields: Message) -> list[Message]:
         """Take what the law has to say, which becomes the message, and return what is published now."""

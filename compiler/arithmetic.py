@@ -52,6 +52,8 @@ def binary(code: Code, how: type, a: Value, b: Value) -> Value:
         return _complex(code, how, a, b)
     if kinds.isdisjoint(FLOATS) and how is not ast.Div:
         return _integers(code, how, a, b)
+    if how is ast.Pow and UNKNOWN not in (a.const, b.const) and 0 < a.const < 1e9 and 0 <= b.const < 9:
+        return real(a.const**b.const)
     x, y = as_float(code, a), as_float(code, b)
     if how is ast.Div:
         code.require(code.op(f"fcmp une double {y}, 0.0"))
@@ -75,7 +77,7 @@ def _floats(code: Code, how: type, x: str, y: str) -> str:
 
 def _integers(code: Code, how: type, a: Value, b: Value) -> Value:
     if how in (ast.LShift, ast.RShift) and b.type is not WORD:
-        code.require(code.compare("ult", b.reg, "64"))
+        code.require(code.wraps or code.compare("ult", b.reg, "64"))
         if how is ast.RShift:
             shifted = code.op(f"{'lshr' if a.type is WORD else 'ashr'} i64 {a.reg}, {b.reg}")
             code.require(code.wraps or a.type is not WORD or code.compare("sge", shifted, "0"))

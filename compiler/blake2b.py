@@ -1,11 +1,12 @@
 """BLAKE2b, as RFC 7693 gives it, for compiled code alone: there integers wrap round at 64 bits."""
 
+import math
 from typing import Any
 
 from .memory import SPARE
 from .primitives import header, peek, size, unsigned
 
-COMPILED_ONLY = True
+COMPILED_ONLY, INLINED = True, ("_compress", "_mix", "_rotated", "_word")
 # fmt: off
 _UNSIGNED_IV = (
     0x6A09E667F3BCC908, 0xBB67AE8584CAA73B, 0x3C6EF372FE94F82B, 0xA54FF53A5F1D36F1,
@@ -17,20 +18,15 @@ _ORDERS = """0123456789abcdef ea489fd61c02b753 b8c052fdae367194 7931dcbe265a40f8
 2c6a0b834d75fe19 c51fed4a0763928b db7ec13950f4862a 6fe9b308c2d714a5 a2847615fb9e3cd0"""
 _ROUNDS = tuple(tuple(int(digit, 16) for digit in order) for order in (_ORDERS.split() * 2)[:12])
 _ZEROS = (0,) * 12
-_PLAIN_64_BYTES = 0x01010040
+_START: Any = (_IV[0] ^ 0x01010040, *_IV[1:])  # for 64 bytes, with no key
 
 
 def digest_words(key: Any, count: int) -> Any:
     """The digest of the key's bytes and the count's eight, as eight words. Both are little-endian."""
-    h0, h1, h2, h3, h4, h5, h6, h7 = _IV
-    state, total = (h0 ^ _PLAIN_64_BYTES, h1, h2, h3, h4, h5, h6, h7), header(key, SPARE) + 8
-    if total <= 32:  # as most are, and LLVM then leaves out the sums with zero
-        words = _word(key, count, 0), _word(key, count, 1), _word(key, count, 2), _word(key, count, 3)
-        state = _compress(state, (*words, *_ZEROS), total, True)
-    else:
-        for first in range(0, total, 128):
-            block = [_word(key, count, (first >> 3) + k) for k in range(16)]
-            state = _compress(state, block, min(first + 128, total), first + 128 >= total)
+    state, total = _START, header(key, SPARE) + 8
+    for first in range(0, total, 128):
+        block = [_word(_place(key, (first >> 3) + k), count) for k in range(16)]
+        state = _compress(state, block, min(first + 128, total), first + 128 >= total)
     h0, h1, h2, h3, h4, h5, h6, h7 = state
     return (
         unsigned(h0),
@@ -44,13 +40,32 @@ def digest_words(key: Any, count: int) -> Any:
     )
 
 
-def _word(key: Any, count: int, place: int) -> int:
-    bits = 8 * (header(key, SPARE) - 8 * place)  # from this word's start to the count's
-    word: int = peek(key, place) if place < size(key) else 0
-    if 0 <= bits < 64:
-        word |= count << bits
-    elif -64 < bits < 0:
-        word |= unsigned(count) >> -bits
+def low_digests(key: Any, first: int, counts: int, limit: float) -> int:
+    """A bit for each count from `first` on: whether the digest's first word is below the limit."""
+    found, total = 0, header(key, SPARE) + 8
+    if total > 32:
+        for k in range(counts):
+            found |= (digest_words(key, first + k)[0] < limit) << k
+        return found
+    high = math.floor(limit / 2**32)
+    low = math.ceil(limit - high * 2.0**32)
+    a, b, c, d = _place(key, 0), _place(key, 1), _place(key, 2), _place(key, 3)
+    for k in range(counts):  # it has no branch, so LLVM takes several turns at once
+        words = _word(a, first + k), _word(b, first + k), _word(c, first + k), _word(d, first + k)
+        word = _compress(_START, (*words, *_ZEROS), total, True)[0]
+        found |= (unsigned(word) >> 32 < high + (word & 0xFFFFFFFF < low)) << k
+    return found
+
+
+def _place(key: Any, index: int) -> tuple[int, int, int]:
+    """The key's part of a word, and how the count reaches into it: by a factor, or by a shift."""
+    bits = 8 * (header(key, SPARE) - 8 * index)  # from this word's start to the count's
+    own = peek(key, index) if index < size(key) else 0
+    return own, 1 << bits if 0 <= bits < 64 else 0, -bits - 1 if -64 < bits < 0 else 63
+
+
+def _word(place: tuple[int, int, int], count: int) -> int:
+    word: int = place[0] | count * place[1] | unsigned(unsigned(count) >> 1) >> place[2]
     return word
 
 

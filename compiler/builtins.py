@@ -22,8 +22,6 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     sum: library.total,
     bisect.bisect_right: library.bisect_right,
     cmath.rect: library.rect,
-    np.zeros: library.zeros,
-    np.empty: library.zeros,
     np.array: library.array,
     np.bincount: library.bincount,
 }
@@ -32,8 +30,7 @@ _LIST = {name: getattr(library, name) for name in ("append", "extend", "insert",
 _METHODS: dict[str | None, dict[str, Callable[..., Any]]] = {
     "list": _LIST,
     "deque": {"append": library.append_bounded, "popleft": library.popleft, "clear": library.clear},
-    "table": {name: getattr(library, name) for name in ("get", "setdefault", "clear", "copy")}
-    | {"pop": library.remove},
+    "table": {name: getattr(library, name) for name in ("get", "setdefault", "clear")} | {"pop": library.remove},
     "array": {"item": library.get_item, "copy": library.array, "max": library.array_max},
 }
 
@@ -53,7 +50,7 @@ def call_method(code: Operations, owner: Value, name: str, arguments: list[Value
         return lazy(name, owner)
     if (kind, name) == ("record", "get") and count in (1, 2):
         return code.get_from(owner, arguments[0], [*arguments, NOTHING][1])
-    if (kind, name, count) == ("record", "copy", 0):
+    if (owner.type.family, name, count) == ("dict", "copy", 0):
         return _dict(code, owner)
     if (kind, name, count) == ("array", "tolist", 0):
         return code.invoke(library.to_list, code.new("list"), owner)
@@ -74,10 +71,7 @@ def _dict(code: Operations, source: Value) -> Value:
     if kind_of(source.type) != "record":
         pairs = lazy("items", source) if kind_of(source.type) == "table" else source
         return code.invoke(library.table_of, code.new("table"), pairs)
-    copy, slots = memory.new_container(code, memory.container(source)), memory.record_slots(memory.container(source))
-    raw = Tuple(tuple(FLOAT if slot == "d" else INT for slot in slots), tuple)
-    memory.store(code, copy.reg, 1, memory.load(code, source.reg, 1, raw))
-    return copy
+    return memory.copy_record(code, source)
 
 
 def _extreme(how: type, code: Operations, first: Value, /, *more: Value, default: Value | None = None) -> Value:
@@ -86,7 +80,7 @@ def _extreme(how: type, code: Operations, first: Value, /, *more: Value, default
 
     def among(values: Value) -> Value:
         items = values if kind_of(values.type) == "list" else code.invoke(library.filled, code.new("list"), values)
-        search = partial(code.invoke, library.least if how is ast.Lt else library.greatest, items)
+        search = partial(code.invoke, library.extreme, items, code.constant(min if how is ast.Lt else max))
         return search() if default is None else code.branch(code.truth(items), search, lambda: default)
 
     code.require(not more or default is None)
@@ -147,6 +141,11 @@ def _sorted(code: Operations, record: Value, /) -> Value:
     return keys
 
 
+def _zeros(code: Operations, length: Value, /) -> Value:
+    code.require(length.type is INT, f"an array of the shape {length.type}")
+    return memory.sized(code, code.world.floats, length.reg, zeroed=True)
+
+
 def _is_nan(code: Operations, value: Value, /) -> Value:
     return code.boolean(code.op(f"fcmp uno double {memory.as_float(code, value)}, 0.0"))
 
@@ -184,6 +183,7 @@ EMITTERS: dict[Any, Callable[..., Value]] = {
     math.sqrt: _sqrt,
     math.isnan: _is_nan,
     math.isfinite: lambda code, x, /: code.boolean(arithmetic.is_finite(code, memory.as_float(code, x))),
+    **dict.fromkeys((np.zeros, np.empty), _zeros),
     np.abs: partial(_for_arrays, arithmetic.absolute),
     **{kind: partial(_iterator, kind) for kind in ITERATORS},
     **{function: partial(_rounded, how) for function, how in _ROUNDINGS.items()},

@@ -45,7 +45,7 @@ class Unreachable(Exception):
 
 class Block:
     def __init__(self, label: str) -> None:
-        self.label, self.closed = label, False
+        self.label, self.closed, self.gives_up = label, False, False
         self.lines: list[str] = []
 
 
@@ -98,6 +98,7 @@ class Code:
         try:
             yield
         except Unreachable as gap:
+            self.here.gives_up |= bool(gap.args)
             self.gaps.update(f"{self.place}: {reason}" for reason in gap.args)
         self.place, self.sure = place, sure
 
@@ -212,9 +213,8 @@ class Code:
             with self.attempt():
                 value = arm() or NOTHING
                 ends.append((self.here, value))
-        for block, weights in zip(blocks, ("!6", "!0"), strict=True):
-            if len(ends) == 1 and not block.closed and block is not ends[0][0]:  # it gives up at once
-                fork.lines[-1] += f", !prof {weights}"
+        if blocks[0].gives_up != blocks[1].gives_up:
+            fork.lines[-1] += f", !prof !{int(blocks[0].gives_up)}"
         return self.merge(ends)
 
     def choose(

@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
-from .memory import CAPACITY, ITEMS, LENGTH, SHAPES, SPARE, TOP
-from .primitives import admit, floats, header, is_a, like, peek, poke, set_header, size, touch
+import numpy as np
+
+from .memory import CALLS, CAPACITY, ITEMS, LENGTH, LIMIT, SHAPES, SPARE, TOP
+from .primitives import admit, header, is_a, like, peek, poke, set_header, size, touch
 
 COMPILED_ONLY = True
 REMOVAL = 1 << 32
@@ -39,11 +41,14 @@ def push(items: Any, value: Any) -> None:
 
 
 def _grow(items: Any, count: int) -> None:
-    larger = like(items, 2 * count + 2)
-    for k in range(count):
-        poke(larger, k, peek(items, k))
-    set_header(items, ITEMS, header(larger, ITEMS))
+    set_header(items, ITEMS, header(_copied(like(items, 2 * count + 2), count, items), ITEMS))
     set_header(items, CAPACITY, 2 * count + 2)
+
+
+def _copied(made: Any, count: int, items: Any, first: int = 0, stride: int = 1) -> Any:
+    for k in range(count):
+        poke(made, k, peek(items, first + k * stride))
+    return made
 
 
 def append(items: Any, value: Any) -> None:
@@ -109,21 +114,18 @@ def _bound(items: Any, index: int | None, usual: int) -> int:
     if index is None:
         return usual
     assert is_a(index, "int, bool")
-    return max(index + size(items), 0) if index < 0 else min(int(index), size(items))
+    return max(int(index) + size(items), 0) if index < 0 else min(int(index), size(items))
 
 
 def span(items: Any, start: int | None, stop: int | None, step: int | None) -> tuple[int, int, int]:
-    first, stride = _bound(items, start, 0), 1 if step is None else step
-    assert is_a(stride, "int, bool") and 0 < stride < REMOVAL
+    assert step is None or (is_a(step, "int, bool") and 0 < step < REMOVAL)
+    first, stride = _bound(items, start, 0), 1 if step is None else int(step)
     return first, stride, max(_bound(items, stop, size(items)) - first + stride - 1, 0) // stride
 
 
 def get_slice(items: Any, start: int | None, stop: int | None, step: int | None) -> Any:
     first, stride, count = span(items, start, stop, step)
-    part = like(items, count)
-    for k in range(count):
-        poke(part, k, peek(items, first + k * stride))
-    return part
+    return _copied(like(items, count), count, items, first, stride)
 
 
 def set_slice(items: Any, start: int | None, stop: int | None, step: int | None, values: Any) -> None:
@@ -135,7 +137,7 @@ def set_slice(items: Any, start: int | None, stop: int | None, step: int | None,
 
 
 def gather(items: Any, indices: Any) -> Any:
-    part = floats(size(indices))
+    part = np.zeros(size(indices))
     for k in range(size(indices)):
         poke(part, k, get_item(items, peek(indices, k)))
     return part
@@ -145,10 +147,6 @@ def scatter(items: Any, indices: Any, values: Any) -> None:
     assert size(indices) == size(values)
     for k in range(size(indices)):
         set_item(items, peek(indices, k), peek(values, k))
-
-
-def concatenate(items: Any, values: Any) -> Any:
-    return filled(copy(items), values)
 
 
 def repeat(items: Any, times: int) -> Any:
@@ -196,10 +194,6 @@ def find(table: Any, key: Any) -> int:
             return place
         place = place + 1 if place + 1 < count else 0
     return -1
-
-
-def has(table: Any, key: Any) -> bool:
-    return find(table, key) >= 0
 
 
 def look_up(table: Any, key: Any) -> Any:
@@ -250,17 +244,10 @@ def total(values: Any) -> Any:
     return result
 
 
-def least(values: Any) -> Any:
+def extreme(values: Any, choose: Any) -> Any:
     best = values[0]
     for value in values:
-        best = min(best, value)
-    return best
-
-
-def greatest(values: Any) -> Any:
-    best = values[0]
-    for value in values:
-        best = max(best, value)
+        best = choose(best, value)
     return best
 
 
@@ -290,27 +277,16 @@ def rect(radius: float, angle: float, /) -> complex:
     return complex(radius * math.cos(float(angle)), radius * math.sin(float(angle)))
 
 
-def zeros(length: int, /) -> Any:
-    assert is_a(length, "int")
-    return floats(length)
-
-
 def array(values: Any, /) -> Any:
     """Of ints alone, NumPy would make no floats."""
     assert is_a(values, "list, array, view, shared array")
     assert any(not is_a(peek(values, k), "int, bool, word") for k in range(size(values)))
-    made = floats(size(values))
-    for k in range(size(values)):
-        poke(made, k, peek(values, k))
-    return made
+    return _copied(np.zeros(size(values)), size(values), values)
 
 
 def to_list(empty: Any, values: Any) -> Any:
     admit(empty, 0.0)
-    made = like(empty, size(values))
-    for k in range(size(values)):
-        poke(made, k, peek(values, k))
-    return made
+    return _copied(like(empty, size(values)), size(values), values)
 
 
 def bincount(places: Any, weights: Any, /) -> Any:
@@ -319,10 +295,20 @@ def bincount(places: Any, weights: Any, /) -> Any:
     for k in range(size(places)):
         assert is_a(peek(places, k), "int") and peek(places, k) >= 0
         most = max(most, peek(places, k))
-    sums = floats(most + 1)
+    sums = np.zeros(most + 1)
     for k in range(size(places)):
         sums[peek(places, k)] += weights[k]
     return sums
+
+
+def run(entry: Any) -> bool:
+    """Make the calls that are left, until it is time to collect. False if one says to stop."""
+    while header(0, CALLS) and header(0, TOP) <= header(0, LIMIT):
+        goes_on = entry()
+        set_header(0, CALLS, header(0, CALLS) - 1)
+        if not goes_on:
+            return False
+    return True
 
 
 def collect(heap: Any, young: int, shapes: Any, roots: Any) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.shared_array import SharedCount
 from .machine_code import MachineCode
-from .memory import CALLBACK, END, FIRST, TOP, slots_of
+from .memory import CALLBACK, CALLS, END, FIRST, LIMIT, TOP, slots_of
 from .packing import Packer, Words
 from .unpacking import Unpacker
 from .world import World
@@ -32,18 +32,18 @@ class Machine:
         self._start_from(self._copy)
 
     def _start_from(self, copy: Words) -> None:
-        self._heap[len(copy) : self._heap[TOP]] = 0
         self._make_room(len(copy))
         self._heap[FIRST : len(copy)] = copy[FIRST:]
 
     def _make_room(self, top: int) -> None:
         """Pages that stay unused cost nothing, so one call has ample room, and so has the collector after it."""
-        self._limit = top + max(top, LEAST_ROOM)
-        end = 2 * self._limit + SPARE_WORDS
+        limit = top + max(top, LEAST_ROOM)
+        end = 2 * limit + SPARE_WORDS
         if len(self._heap) < 2 * end:
             used, self._heap = self._heap[:top], np.zeros(3 * end, np.int64)
             self._heap[: len(used)] = used
-        self._heap[[TOP, END, CALLBACK]] = top, end, ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._address, callback = self._heap.ctypes.data, ctypes.cast(self._callback, ctypes.c_void_p).value
+        self._heap[[TOP, LIMIT, END, CALLBACK]] = top, limit, end, callback or 0
 
     def run(self, times: int) -> tuple[int, bool]:
         """Call the entry that often, or until it says to stop. Returns the calls made, and whether one gave up.
@@ -78,22 +78,17 @@ class Machine:
         return all(self._packer.repack(self._heap, each) for each in objects)
 
     def _repeat(self, times: int) -> tuple[int, bool]:
-        entry, words, address = self._code.entry, self._heap.data, self._heap.ctypes.data
-        for done in range(times):
-            if words[TOP] > self._limit:
-                self._collect()
-                words, address = self._heap.data, self._heap.ctypes.data
-            if (goes_on := entry(address)) != 1:
-                return (done + 1, False) if goes_on == 0 else (done, True)
-        return times, False
+        self._heap[CALLS] = times
+        while (goes_on := self._code.entry(self._address)) == 1 and self._heap[CALLS]:
+            self._collect()
+        return times - int(self._heap[CALLS]), goes_on < 0
 
     def _collect(self) -> int:
         """Returns the words in use."""
-        address, used = self._heap.ctypes.data, int(self._heap[TOP])
+        address, used = self._address, int(self._heap[TOP])
         end = self._code.collect(address, self._young, self._shapes.ctypes.data, self._roots.ctypes.data)
         top = self._young + end - used
         ctypes.memmove(address + 8 * self._young, address + 8 * used, 8 * (end - used))
-        ctypes.memset(address + 8 * top, 0, 8 * (end - top))
         self._make_room(top)
         return top
 

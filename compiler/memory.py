@@ -9,6 +9,7 @@ plus its shape. After that:
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
 from functools import partial
 from itertools import takewhile
 from typing import TypeVar
@@ -17,18 +18,28 @@ from . import lattice
 from .code import Code, Condition, Unreachable, Value, llvm, real, zero
 from .lattice import INT, NEVER, WORD, Container, Either, Lazy, Objects, Parts, Tuple, Type, View
 
-TOP, END, CALLBACK, FIRST = range(4)  # the first free word, the heap's end, the way to Python, the first block
+# The first free word, the top at which to collect, the end, the way to Python, the calls to make, and the first block.
+TOP, LIMIT, END, CALLBACK, CALLS, FIRST = range(6)
 SHAPES = 1 << 16
 LENGTH, ITEMS, CAPACITY, SPARE = 1, 2, 3, 4
 LIST_SLOTS = "irii"
 MOST_KEYS, RANKS_A_WORD, MOST_ITEMS = 63, 10, 1 << 32
-FLOATS, INTEGERS = "!tbaa !3", "!tbaa !5"  # tells LLVM that a float is never stored where an integer is read
-_ALIASING = {"d": FLOATS, "i": INTEGERS, "r": INTEGERS}
+_FENCE = 'fence syncscope("singlethread") seq_cst'  # after it, a word may be in another region
 Key = TypeVar("Key", str, int)
 
 
 def slots_of(fields: Mapping[str, Type]) -> str:
     return "".join(kind.slots for kind in fields.values())
+
+
+class Region(IntEnum):
+    """LLVM is told that a store to one of these never changes another, and that of a float never an integer."""
+
+    HEAP, HEADER, ITEM, ATTRIBUTE, VALUE = range(5)  # the first two are the heap's own words, and a container's
+
+
+def aliasing(region: Region, slot: str) -> str:
+    return f"!tbaa !2{2 * region + (slot == 'd')}"
 
 
 def first_value(record: Container) -> int:
@@ -58,13 +69,11 @@ def _place(code: Code, address: str, offset: int | str) -> str:
     return code.op(f"getelementptr inbounds [1 x i64], ptr %heap, i64 {address}, i64 {offset}")
 
 
-def load(code: Code, address: str, offset: int, kind: Type) -> Value:
+def load(code: Code, address: str, offset: int, kind: Type, region: Region) -> Value:
     if kind is NEVER:
         raise Unreachable
-    places = enumerate(kind.slots, offset)
-    return Value(
-        kind, tuple(code.op(f"load {llvm(s)}, ptr {_place(code, address, k)}, {_ALIASING[s]}") for k, s in places)
-    )
+    places = [(slot, _place(code, address, k)) for k, slot in enumerate(kind.slots, offset)]
+    return Value(kind, tuple(code.op(f"load {llvm(s)}, ptr {at}, {aliasing(region, s)}") for s, at in places))
 
 
 def _keepable(kind: Type) -> Type:
@@ -76,50 +85,47 @@ def _keepable(kind: Type) -> Type:
     return kind
 
 
-def store(code: Code, address: str, offset: int, value: Value) -> None:
+def store(code: Code, address: str, offset: int, value: Value, region: Region) -> None:
     for k, (slot, reg) in enumerate(zip(value.type.slots, value.regs, strict=True), offset):
-        code.do(f"store {llvm(slot)} {reg}, ptr {_place(code, address, k)}, {_ALIASING[slot]}")
+        code.do(f"store {llvm(slot)} {reg}, ptr {_place(code, address, k)}, {aliasing(region, slot)}")
 
 
 def word(code: Code, address: str, offset: int) -> str:
-    return load(code, address, offset, INT).reg
+    return load(code, address, offset, INT, Region.HEAP if address == "0" else Region.HEADER).reg
 
 
 def set_word(code: Code, address: str, offset: int, reg: str) -> None:
-    store(code, address, offset, Value(INT, (reg,)))
+    store(code, address, offset, Value(INT, (reg,)), Region.HEAP if address == "0" else Region.HEADER)
 
 
-def allocate(code: Code, shape: type | str, words: int | str) -> str:
-    """A block of that many words besides its header. The free part of the heap is all zeros."""
+def allocate(code: Code, shape: type | str, words: int | str, *, zeroed: bool = True) -> str:
+    """A block of that many words besides its header."""
     code.makes += 1
     address, size = word(code, "0", TOP), code.op(f"add i64 {words}, 1")
     top = code.op(f"add i64 {address}, {size}")
-    set_word(code, "0", TOP, top)  # past the end, it tells the caller why the code gave up
     code.require(code.compare("sle", top, word(code, "0", END)))
+    set_word(code, "0", TOP, top)
     header = code.op(f"add i64 {code.op(f'mul i64 {size}, {SHAPES}')}, {code.world.shape(shape)}")
     set_word(code, address, 0, header)
+    if zeroed:
+        size = code.op(f"shl i64 {words}, 3")
+        code.do(f"call void @llvm.memset.p0.i64(ptr {_place(code, address, 1)}, i8 0, i64 {size}, i1 false)")
     return address
 
 
 def release(code: Code, mark: str, result: Value) -> Value:
     """Give back the blocks made since the top was at `mark`. If the result is an array among them, it moves down."""
-    top = word(code, "0", TOP)
     set_word(code, "0", TOP, mark)
+    code.do(_FENCE)
 
     def moved() -> Value:
         count, source = length(code, result), _place(code, word(code, result.reg, ITEMS), 1)
-        array = sized(code, container(result), count)  # its headers end where the first items can begin
-        set_word(code, array.reg, SPARE, "0")
-        target, size = _place(code, word(code, array.reg, ITEMS), 1), code.op(f"shl i64 {count}, 3")
+        target, size = _place(code, mark, len(LIST_SLOTS) + 2), code.op(f"shl i64 {count}, 3")  # after two headers
         code.do(f"call void @llvm.memmove.p0.p0.i64(ptr {target}, ptr {source}, i64 {size}, i1 false)")
-        return array
+        code.do(_FENCE)
+        return sized(code, container(result), count)
 
-    is_older = "r" not in result.type.slots or code.compare("slt", result.reg, mark)
-    kept = code.branch(is_older, lambda: result, moved)
-    free = word(code, "0", TOP)
-    size = code.op(f"shl i64 {code.op(f'sub i64 {top}, {free}')}, 3")
-    code.do(f"call void @llvm.memset.p0.i64(ptr {_place(code, free, 0)}, i8 0, i64 {size}, i1 false)")
-    return kept
+    return code.branch("r" not in result.type.slots or code.compare("slt", result.reg, mark), lambda: result, moved)
 
 
 def new_object(code: Code, kind: type, sure: list[str]) -> Value:
@@ -148,7 +154,7 @@ def by_class(code: Code, value: Value, action: Callable[[Value, type], Value | N
 
 def get_attribute(code: Code, owner: Value, kind: type, name: str) -> Value:
     field = code.world.field(kind, name)
-    return load(code, owner.reg, 1 + _offset(code.world.layout(kind).fields, name), field)
+    return load(code, owner.reg, 1 + _offset(code.world.layout(kind).fields, name), field, Region.ATTRIBUTE)
 
 
 def set_attribute(code: Code, owner: Value, kind: type, name: str, value: Value, *, new: bool = False) -> None:
@@ -159,7 +165,7 @@ def set_attribute(code: Code, owner: Value, kind: type, name: str, value: Value,
     if not new:
         layout.written.add(name)
         code.keeps |= "r" in layout.fields[name].slots
-    store(code, owner.reg, 1 + _offset(layout.fields, name), code.convert(value, layout.fields[name]))
+    store(code, owner.reg, 1 + _offset(layout.fields, name), code.convert(value, layout.fields[name]), Region.ATTRIBUTE)
 
 
 def container(value: Value) -> Container:
@@ -170,6 +176,15 @@ def container(value: Value) -> Container:
 def new_container(code: Code, kind: Container) -> Value:
     slots = record_slots(kind) if kind.root.kind == "record" else LIST_SLOTS
     return Value(kind, (allocate(code, slots, len(slots)),))
+
+
+def copy_record(code: Code, record: Value) -> Value:
+    kind = container(record)
+    copy, first, values = new_container(code, kind), first_value(kind), Tuple(tuple(kind.fields.values()), tuple)
+    for offset in range(1, first):
+        set_word(code, copy.reg, offset, word(code, record.reg, offset))
+    store(code, copy.reg, first, load(code, record.reg, first, values, Region.VALUE), Region.VALUE)
+    return copy
 
 
 def _bit(record: Value, key: str) -> int:
@@ -191,7 +206,7 @@ def rank(code: Code, record: Value, key: str) -> str:
 
 def get_key(code: Code, record: Value, key: str) -> Value:
     kind = container(record)
-    return load(code, record.reg, first_value(kind) + _offset(kind.fields, key), kind.fields[key])
+    return load(code, record.reg, first_value(kind) + _offset(kind.fields, key), kind.fields[key], Region.VALUE)
 
 
 def set_key(code: Code, record: Value, key: str, value: Value, *, new: bool = False) -> None:
@@ -206,7 +221,8 @@ def set_key(code: Code, record: Value, key: str, value: Value, *, new: bool = Fa
     place = code.op(f"select i1 {has_key(code, record, key)}, i64 0, i64 {length(code, record)}")
     for offset, bits in ((at, code.op(f"shl i64 {place}, {shift}")), (1, str(1 << _bit(record, key)))):
         set_word(code, record.reg, offset, code.op(f"or i64 {word(code, record.reg, offset)}, {bits}"))
-    store(code, record.reg, first_value(kind) + _offset(kind.fields, key), code.convert(value, kind.fields[key]))
+    value = code.convert(value, kind.fields[key])
+    store(code, record.reg, first_value(kind) + _offset(kind.fields, key), value, Region.VALUE)
 
 
 def length(code: Code, items: Value) -> str:
@@ -230,7 +246,7 @@ def _item_address(code: Code, items: Value, index: str) -> str:
 
 
 def peek(code: Code, items: Value, index: str) -> Value:
-    return load(code, _item_address(code, items, index), 1, container(whole(items)).item)
+    return load(code, _item_address(code, items, index), 1, container(whole(items)).item, Region.ITEM)
 
 
 def admit(code: Code, items: Value, kind: Type) -> None:
@@ -244,7 +260,7 @@ def poke(code: Code, items: Value, index: str, value: Value) -> None:
     else:
         admit(code, items, value.type)
         value = code.convert(value, container(items).item)
-    store(code, _item_address(code, items, index), 1, value)
+    store(code, _item_address(code, items, index), 1, value, Region.ITEM)
 
 
 def touch(code: Code, items: Value) -> None:
@@ -255,11 +271,12 @@ def touch(code: Code, items: Value) -> None:
         container(items).mutated = code.keeps = True
 
 
-def sized(code: Code, kind: Container, length: str) -> Value:
-    """A new list of that many zeros."""
+def sized(code: Code, kind: Container, length: str, *, zeroed: bool = False) -> Value:
+    """A new list of that many items, which are yet to be written. The collector must find no stray address there."""
     code.require(code.compare("ult", length, str(MOST_ITEMS)))
     items, slots = new_container(code, kind), kind.root.item.slots
-    set_word(code, items.reg, ITEMS, allocate(code, slots, code.op(f"mul i64 {length}, {len(slots)}")))
+    words = code.op(f"mul i64 {length}, {len(slots)}")
+    set_word(code, items.reg, ITEMS, allocate(code, slots, words, zeroed=zeroed or "r" in slots))
     set_word(code, items.reg, LENGTH, length)
     set_word(code, items.reg, CAPACITY, length)
     return items

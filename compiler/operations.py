@@ -3,32 +3,12 @@
 import ast
 from collections.abc import Callable, Hashable
 from functools import partial
-from types import FunctionType
 from typing import Any
 
-from . import arithmetic, library, memory
+from . import arithmetic, lattice, library, memory
 from .code import NOTHING, UNKNOWN, Code, Condition, Unreachable, Value, integer, lazy, real, together
 from .iteration import SEQUENCES, as_list, each
-from .lattice import (
-    BOOL,
-    COMPLEX,
-    FLOAT64,
-    INT,
-    NEVER,
-    NONE,
-    REALS,
-    SHARED,
-    TEXT,
-    Container,
-    Lazy,
-    Objects,
-    Static,
-    Tuple,
-    Type,
-    View,
-    kind_of,
-    options_of,
-)
+from .lattice import BOOL, FLOAT64, INT, NONE, REALS, SHARED, TEXT, Lazy, Objects, Tuple, Type, View, kind_of
 from .world import World
 
 _EQUALITIES = {"list": library.same_items, "tuple": library.same_items}
@@ -53,16 +33,16 @@ class Operations(Code):
         kind = value.type
         if kind is NONE or isinstance(kind, Tuple):
             return isinstance(kind, Tuple) and bool(kind.items)
-        if kind in (*REALS, COMPLEX, TEXT) and value.const is not UNKNOWN:
+        if kind in (*REALS, lattice.COMPLEX, TEXT) and value.const is not UNKNOWN:
             return bool(value.const)
-        if kind in (*REALS, COMPLEX):
+        if kind in (*REALS, lattice.COMPLEX):
             return arithmetic.is_nonzero(self, value)
         if is_always_true(kind):
             return True
         if kind is TEXT:
             return self.compare("ne", value.reg, "0")
-        if isinstance(kind, Container) and kind.family != "array":
-            filled = kind.root.fields or kind.root.item is not NEVER
+        if isinstance(kind, lattice.Container) and kind.family != "array":
+            filled = kind.root.fields or kind.root.item is not lattice.NEVER
             return bool(filled) and self.compare("ne", memory.word(self, value.reg, memory.LENGTH), "0")
         raise Unreachable(f"the truth of {kind}")
 
@@ -88,7 +68,7 @@ class Operations(Code):
         if NONE in (a.type, b.type):
             return a.type is b.type
         for kind in (a.type, b.type):
-            has_identity = isinstance(kind, Objects | Container) and kind.family != "tuple"
+            has_identity = isinstance(kind, Objects | lattice.Container) and kind.family != "tuple"
             self.require(has_identity or kind is BOOL, f"the identity of {kind}")
         return a.type.family == b.type.family and self.compare("eq", a.reg, b.reg)
 
@@ -121,8 +101,9 @@ class Operations(Code):
             return memory.has_key(self, items, wanted.const)
         if self.truth(items) is False:
             return False
-        search = library.has if kind_of(items.type) == "table" else library.contains
-        return self.truth(self.invoke(search, items, wanted))
+        if kind_of(items.type) == "table":
+            return self.compare("sge", self.invoke(library.find, items, wanted).reg, "0")
+        return self.truth(self.invoke(library.contains, items, wanted))
 
     def length(self, value: Value) -> Value:
         if isinstance(value.type, Tuple) or value.type is SHARED:
@@ -136,7 +117,7 @@ class Operations(Code):
         if key.const is not UNKNOWN:
             return found(key.const) or NOTHING
         fields = memory.container(record).fields
-        numbers = [name for name, kind in fields.items() if {*options_of(kind)} <= {*REALS}]
+        numbers = [name for name, kind in fields.items() if {*lattice.options_of(kind)} <= {*REALS}]
 
         def reach(name: str) -> Any:
             self.require(name in numbers or not numbers, f"reaching {name!r} by a key that is known only at run time")
@@ -250,7 +231,7 @@ class Operations(Code):
             self.invoke(library.extend, a, b)
             return a
         if how is ast.Add and kinds[0] == kinds[1] and kinds[0] in ("list", "tuple"):
-            return self.invoke(library.concatenate, as_list(self, a), b)
+            return self.invoke(library.filled, self.invoke(library.copy, as_list(self, a)), b)
         if how is ast.Mult and (kinds[0] == "tuple" or (kinds[0] == "list" and not in_place)):
             return self.invoke(library.repeat, as_list(self, a), memory.as_int(self, b))
         return arithmetic.binary(self, how, a, b)
@@ -287,9 +268,7 @@ def inherits(kind: type, method: str) -> bool:
 def is_always_true(kind: Type) -> bool:
     if isinstance(kind, Objects):
         return all(inherits(each, "__len__") and inherits(each, "__bool__") for each in kind.classes)
-    return (
-        bool(kind.items) if isinstance(kind, Tuple) else isinstance(kind, Static) and type(kind.thing) is FunctionType
-    )
+    return isinstance(kind, Tuple) and bool(kind.items)
 
 
 def _compared_as(kind: Type) -> str | None:
@@ -303,7 +282,7 @@ def _compared_as(kind: Type) -> str | None:
 
 def _is_hashable(kind: Type) -> bool:
     if isinstance(kind, Tuple):
-        return all(_is_hashable(option) for item in kind.items for option in options_of(item))
+        return all(_is_hashable(option) for item in kind.items for option in lattice.options_of(item))
     if isinstance(kind, Objects):
         return all(inherits(each, "__hash__") and inherits(each, "__eq__") for each in kind.classes)
     return kind in (*REALS, NONE, TEXT)

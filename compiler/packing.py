@@ -18,7 +18,7 @@ from .memory import CAPACITY, FIRST, ITEMS, LENGTH, LIST_SLOTS, SHAPES, SPARE, T
 from .world import ABSENT, World, attributes, by_class, family_of, parts_of
 
 Words = NDArray[np.int64]
-SLACK = 1  # items of room in a list that changes, so that a queue stays in its place
+SLACK = 2  # items of room in a list that changes, so that a queue stays in its place
 _UNSEEN = object()
 
 

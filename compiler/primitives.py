@@ -8,6 +8,7 @@ from .code import UNKNOWN, Code, Value, integer, real
 from .lattice import SHARED, WORD, WORDS, Static
 
 EMITTERS: dict[Any, Callable[..., Value | None]] = {}
+_FLOATS = memory.aliasing(memory.Region.ITEM, "d")
 
 
 def primitive(emit: Callable[..., Value | None]) -> Callable[..., Any]:
@@ -32,7 +33,7 @@ def peek(code: Code, items: Value, index: Value) -> Value:
     if items.type is WORDS:
         return integer(code.op(f"load i64, ptr {_outside(code, items, index)}"))
     if items.type is SHARED:
-        return real(code.op(f"load double, ptr {_outside(code, items, index)}, {memory.FLOATS}"))
+        return real(code.op(f"load double, ptr {_outside(code, items, index)}, {_FLOATS}"))
     return memory.peek(code, items, memory.as_int(code, index).reg)
 
 
@@ -41,7 +42,7 @@ def poke(code: Code, items: Value, index: Value, value: Value) -> None:
     if items.type is WORDS:
         code.do(f"store i64 {value.reg}, ptr {_outside(code, items, index)}")
     elif items.type is SHARED:
-        code.do(f"store double {memory.as_float(code, value)}, ptr {_outside(code, items, index)}, {memory.FLOATS}")
+        code.do(f"store double {memory.as_float(code, value)}, ptr {_outside(code, items, index)}, {_FLOATS}")
     else:
         memory.poke(code, items, memory.as_int(code, index).reg, value)
 
@@ -59,13 +60,8 @@ def touch(code: Code, items: Value) -> None:
 
 @primitive
 def like(code: Code, items: Value, length: Value) -> Value:
-    """A new list of the same type, full of zeros."""
+    """A new list of the same type, whose items are yet to be written."""
     return memory.sized(code, memory.container(items), memory.as_int(code, length).reg)
-
-
-@primitive
-def floats(code: Code, length: Value) -> Value:
-    return memory.sized(code, code.world.floats, memory.as_int(code, length).reg)
 
 
 @primitive

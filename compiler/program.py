@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from ..core.compiling import INTERPRETED
 from . import arithmetic, library, memory
 from .calls import bound
-from .code import Unreachable, Value, integer, llvm
+from .code import Unreachable, Value, integer, lazy, llvm
+from .expressions import Widened
 from .lattice import NEVER, WORDS, Type
 from .memory import FIRST, TOP
 from .operations import Operations
 from .source import source_of
-from .translation import Translation, Widened
+from .translation import Translation
 from .world import World
 
 MOST_PASSES, DEEPEST = 200, 24
@@ -33,12 +34,9 @@ _PRELUDE = "\n".join(
             for name, count in arithmetic.LIBRARY.items()
         ),
         '!0 = !{!"branch_weights", i32 2000, i32 1}',
-        '!1 = !{!"heap"}',
-        '!2 = !{!"float", !1, i64 0}',
-        "!3 = !{!2, !2, i64 0}",
-        '!4 = !{!"integer", !1, i64 0}',
-        "!5 = !{!4, !4, i64 0}",
-        '!6 = !{!"branch_weights", i32 1, i32 2000}',
+        '!1 = !{!"branch_weights", i32 1, i32 2000}',
+        '!2 = !{!"heap"}',
+        *(f'!1{k} = !{{!"{k}", !2, i64 0}}\n!2{k} = !{{!1{k}, !1{k}, i64 0}}' for k in range(2 * len(memory.Region))),
     ]
 )
 
@@ -86,8 +84,8 @@ class Program:
         self._functions, self._calls, self.gaps = {}, [[]], set()
         code = Operations(self.world, self._invoke)
         with code.attempt():
-            goes_on = code.boolean(code.truth(code.invoke(self._entry, Value(root, (str(FIRST),)))))
-            code.close(f"ret i64 {goes_on.reg}")
+            call = lazy(self._entry, Value(root, (str(FIRST),)))
+            code.close(f"ret i64 {code.invoke(library.run, call).reg}")
         self.gaps |= code.gaps
         entry = f"define i64 @entry(ptr %heap) {{\n{code.text('ret i64 -1')}\n}}"
         self.text = "\n".join([_PRELUDE, _collector(), entry, self._called()])
@@ -154,7 +152,9 @@ class Program:
         code.close(f"ret {returns} {row}")
         taken = [f"{llvm(s)} {reg}" for value in arguments for s, reg in zip(value.type.slots, value.regs, strict=True)]
         head = f"define internal fastcc {returns} {name}({', '.join(['ptr %heap', *taken])}) nounwind"
-        if sum(len(block.lines) for block in code.blocks) > INLINED_LINES:
+        if function.__name__ in function.__globals__.get("INLINED", ()) and source.is_library:
+            head += " alwaysinline"
+        elif sum(len(block.lines) for block in code.blocks) > INLINED_LINES:
             head += " noinline"
         text = f"{head} {{\n{code.text(f'ret {returns} zeroinitializer')}\n}}"
         return Function(name, result.type, text, calls, code.makes, code.keeps)

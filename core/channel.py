@@ -15,8 +15,8 @@ from .compiling import call_pure
 from .messages import Message
 from .units import ticks
 
-ON_TIME = (0,)
 NEVER = 1 << 62
+BATCH = 16  # ticks whose losses are drawn together, which compiled code does side by side
 _words = struct.Struct("<8Q").unpack
 _SPAN = 2.0**64
 _INSTANT = 1e-9  # of a tick
@@ -66,6 +66,11 @@ def draws(key: bytes, count: int) -> tuple[int, ...]:
     return _words(blake2b(key + count.to_bytes(8, "little", signed=True)).digest())
 
 
+def losses(key: bytes, first: int, share: float) -> int:
+    """A bit for each tick of a batch: whether its first draw is within that share."""
+    return sum((draws(key, first + k)[0] < share * _SPAN) << k for k in range(BATCH))
+
+
 def normal(word: int) -> float:
     """A standard normal number from one of `draws`."""
     number: float = call_pure(_normal_quantile, ((word >> 12) + 0.5) / 2**52)
@@ -112,7 +117,7 @@ class Fates:
     def __init__(
         self, key: bytes, tick: float, timetable: Timetable, traces: Mapping[str, Sequence[Any]] | None = None
     ) -> None:
-        self._key = key
+        self._key, self._phase = key, sum(key)  # so that a process's links do not all draw in the same tick
         self.tick = tick
         periods = _Periods(tick, timetable, traces) if traces else _shared_periods(tick, tuple(map(tuple, timetable)))
         self._periods = periods
@@ -128,8 +133,24 @@ class Fates:
         row = bisect_right(starts, tick) - 1
         self._from, self._until = starts[row], starts[row + 1] if row + 1 < len(starts) else NEVER
         self._faults = faults = self._periods.rows[row]
-        self._steady = self._periods.steady[row]
-        self._varies = bool(faults.jitter or faults.drop or faults.burst_drop or faults.duplicate or faults.trace)
+        self.steady = self._periods.steady[row]
+        self._varies = bool(faults.jitter or faults.burst_drop or faults.duplicate or faults.trace)
+        self._drop, self._batch, self._lost = faults.drop, NEVER, 0
+
+    def is_steady(self, tick: int) -> bool:
+        """Whether a message then has the delays of `steady`, unless it `is_dropped`."""
+        if not self._from <= tick < self._until:
+            self._enter(tick)
+        return not self._varies
+
+    def is_dropped(self, tick: int) -> bool:
+        """Under the faults that were last asked about."""
+        if not self._drop:
+            return False
+        if not 0 <= tick - self._batch < BATCH:
+            self._batch = tick - (tick + self._phase) % BATCH
+            self._lost = losses(self._key, self._batch, self._drop)
+        return self._lost >> tick - self._batch & 1 == 1
 
     def at(self, tick: int) -> Faults:
         if not self._from <= tick < self._until:
@@ -142,10 +163,8 @@ class Fates:
         On a narrow link the message of `tick` goes on the air `queued` ticks later, and is out after `spent` seconds.
         """
         now = tick + queued
-        if not self._from <= now < self._until:
-            self._enter(now)
-        if not self._varies and not spent:
-            return self._steady
+        if self.is_steady(now) and not spent:
+            return () if self.is_dropped(tick) else self.steady
         faults = self._faults
         words = draws(self._key, tick)
         if words[0] < faults.drop * _SPAN or (faults.burst_drop and self._in_burst(now)):
@@ -157,7 +176,7 @@ class Fates:
             spent += recorded
         copies = 2 if words[1] < faults.duplicate * _SPAN else 1
         if not faults.jitter and not spent:
-            return self._steady if copies == 1 else self._steady * 2
+            return self.steady if copies == 1 else self.steady * 2
         least = faults.delay + spent
         if copies == 1:
             return (ticks(least + faults.jitter * words[2] / _SPAN, self.tick),)
@@ -192,32 +211,46 @@ class Injector:
 
     def post(self, tick: int, message: Message | None, size: int = 0) -> list[Message]:
         """Take this tick's message, if there is one, and return those that leave now."""
+        self.put(tick, message, size)
+        leaving = []
+        while (due := self.take(tick)) is not None:
+            leaving.append(due)
+        return leaving
+
+    def put(self, tick: int, message: Message | None, size: int) -> None:
+        fates = self.fates
         if message is not None:
             self.sent += 1
             self.bytes += size
-        if tick >= self.fates.narrow_from:
+        if tick >= fates.narrow_from:
             if message is not None:
                 self._queue.append((tick, message, size))
             self._serve_queue(tick)
         elif message is not None:
-            delays = self.fates.delays(tick)
-            if not self._held and delays == ON_TIME:
-                return [message]
-            self._hold(tick, tick, message, delays)
-        leaving, held = [], self._held
-        # In real time a late sender skips ticks, and what was due in them leaves now.
-        while held and held[0][0] <= tick:
-            _, sent, due = held.pop(0)
-            leaving.append(due)
-            self.waited += tick - sent
-        return leaving
+            if not fates.is_steady(tick):
+                self._hold(tick, tick, message, fates.delays(tick))
+            elif fates.is_dropped(tick):
+                self.dropped += 1
+            else:
+                self._hold(tick, tick, message, fates.steady)
+
+    def take(self, tick: int) -> Message | None:
+        """The next that leaves now. In real time a late sender skips ticks, and what was due in them leaves too."""
+        if not self._held or self._held[0][0] > tick:
+            return None
+        _, sent, message = self._held.pop(0)
+        self.waited += tick - sent
+        return message
 
     def _hold(self, now: int, sent: int, message: Message, delays: tuple[int, ...]) -> None:
         self.dropped += not delays
         self.duplicated += len(delays) > 1
         for delay in delays:
-            leaves = max(now, sent + delay)
-            self._held.insert(bisect_right(self._held, leaves, key=_leaves), (leaves, sent, message))
+            leaves, held = max(now, sent + delay), self._held
+            if held and held[-1][0] > leaves:
+                held.insert(bisect_right(held, leaves, key=_leaves), (leaves, sent, message))
+            else:
+                held.append((leaves, sent, message))
 
     def _serve_queue(self, tick: int) -> None:
         faults = self.fates.at(tick)

@@ -24,7 +24,8 @@ Flags = NDArray[np.bool_]
 def _rectangular(state: Floats) -> Floats:
     """The phasors' real and imaginary parts, side by side."""
     parts, theta, voltage = np.empty(len(state)), state[::2], state[1::2]
-    parts[::2], parts[1::2] = voltage * np.cos(theta), voltage * np.sin(theta)
+    parts[::2] = voltage * np.cos(theta)
+    parts[1::2] = voltage * np.sin(theta)
     return parts
 
 
@@ -35,7 +36,8 @@ def phasors(state: Floats) -> Phasors:
 def _power(voltages: Floats, currents: Floats) -> Floats:
     """V times the conjugate of I. NumPy's complex product rounds differently on different processors."""
     power, e, f, a, b = np.empty(len(voltages)), voltages[::2], voltages[1::2], currents[::2], currents[1::2]
-    power[::2], power[1::2] = e * a + f * b, f * a - e * b
+    power[::2] = e * a + f * b
+    power[1::2] = f * a - e * b
     return power
 
 

@@ -84,8 +84,9 @@ class LocalEngine:
             result = agent.step(measurements[node])
             assert result, "a message that was due did not arrive"
             accept(node, result[0])
+            routes = self._routes[node]
             for receiver, message in result[1]:
-                posted.append((self._routes[node][receiver], message))
+                posted.append((routes[receiver], message))
         for link, message in posted:
             link.receive(message)
 

@@ -1,6 +1,7 @@
 """Compare random programs with the interpreter: `fuzz.py [COUNT [FIRST SEED]]`. It prints each one that differs."""
 
 import ctypes
+import gc
 import linecache
 import re
 import sys
@@ -13,11 +14,13 @@ from random_programs import Writer, load
 from gridflock.compiler import calls, machine_code, source
 from gridflock.compiler.machine import Machine
 from gridflock.compiler.program import Program
+from gridflock.core.garbage_collection import paused
 from gridflock.testbed.engines.compiled.stand_ins import STAND_INS
 
 TICKS = 3
 BATCH = 50  # programs in one module of LLVM's
-OPTIMISED = 20  # one batch in so many is compiled as a run's code is, which takes ten times as long
+OPTIMISED = 40  # one batch in so many is compiled as a run's code is, which takes ten times as long
+REPORTED = BATCH * OPTIMISED  # programs between two lines of progress
 
 
 def _module(texts):
@@ -48,7 +51,11 @@ def compare(seeds, optimised, tally):
         else:
             cases.append((seed, text, program, root))
     module = _module([program.text for _, _, program, _ in cases])
-    code = machine_code._load("", machine_code.compile_text(module) if optimised else _unoptimised(module))
+    try:
+        code = machine_code._load("", machine_code.compile_text(module) if optimised else _unoptimised(module))
+    except RuntimeError as error:
+        yield seeds, f"LLVM refused one of these: {error}"
+        return
     for k, (seed, text, program, root) in enumerate(cases):
         entry = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(code.engine.get_function_address(f"entryp{k}."))
         twin = type(root)()
@@ -71,23 +78,26 @@ def compare(seeds, optimised, tally):
 
 
 def differences(first, count, tally):
-    with warnings.catch_warnings(action="ignore"):  # NumPy's of overflow, and Python's of odd programs
+    with paused(), warnings.catch_warnings(action="ignore"):  # NumPy's of overflow, and Python's of odd programs
         for batch, start in enumerate(range(first, first + count, BATCH)):
             yield from compare(range(start, min(start + BATCH, first + count)), batch % OPTIMISED == 0, tally)
             if batch % OPTIMISED == OPTIMISED - 1:
                 for cached in (source.source_of, source._functions, calls.signature):
                     cached.cache_clear()
                 linecache.clearcache()
-                machine_code._loaded.clear()
+                gc.collect()
+            gc.collect(1)
 
 
 def main(count=100_000, first=0):
     tally, wrong = Counter(), 0
-    for seed, report in differences(first, count, tally):
-        wrong += 1
-        print(f"# Seed {seed}\n{report}\n", flush=True)
-    print(f"{count:,} programs, {wrong} differences. {tally[TICKS]:,} ran all {TICKS} ticks compiled,", end=" ")
-    print(f"{count - tally[0] - tally[TICKS]:,} gave a later tick back, and {tally[0]:,} the first.")
+    for start in range(first, first + count, REPORTED):
+        for seed, report in differences(start, min(REPORTED, first + count - start), tally):
+            wrong += 1
+            print(f"# Seed {seed}\n{report}\n")
+        later = tally.total() - tally[0] - tally[TICKS]
+        print(f"{tally.total():,} programs, {wrong} differences. {tally[TICKS]:,} ran compiled throughout,", end=" ")
+        print(f"{later:,} gave a later tick back, and {tally[0]:,} the first.", flush=True)
     return wrong > 0 or tally[0] > count / 2
 
 

@@ -208,12 +208,13 @@ STATEMENTS = forms(
     self.log.append(<num>); self.log.append(<bool>); <=num>, <=num> = <tuple>;
     w = <array> + 1.0\nv = w[<slice>]\nw[<index>] = <num>\nv *= <num>\nself.log.append((v, w));
     w = <array> * 2\nw[::2] += <array>[1::2]\nw[self.order] += <array>\n<=array> = w;
+    w = np.zeros(4)\nw[1::2] = <array>[:2] * <num>\n<=array> = w[<slice>];
     if <test>:<block>; if <test>:<block>\nelse:<block>; for x in <items>:<loop>; for x in <items>:<loop>;
     for x, y in <pairs>:<loop>; for k, x in <record>.items():\n self.log.append(k)<loop>;
     n = 0\nwhile n < 3 and <test>:\n n += 1<loop>""",
     """<list>.clear(); <table>.clear(); <queue>.clear(); <list>[<slice>] = <items>; <list>.extend(<tuple>);
     <array>[<index>] = <num>; <+array> += <array>; w = <array> + 0\nw[1:] = w[:-1]\n<=array> = w; assert <test>;
-    try:<block>\nexcept Exception:<block>; match <text>:\n case 'a':\n  <=any> = <any>\n case 'b':\n  <=num> = <num>;
+    try:<block>\nexcept Exception:<block>; w = <array> + 0\nw[<slice>] = w[<slice>] * 2 - <num>\n<=array> = w;
     <=any> = x; <=any> = y; <=num> = <=any> = <num>; <tuple>[0] = <num>; if <test>:\n return True;
     for x in <list>:<loop>\nelse:<block>; for x in <container>:\n <container>.clear();
     for x in self.table:\n self.table.pop(x)\n self.table[<key>] = 1; for x in self.record:\n self.record[<word>] = 1;
@@ -295,7 +296,7 @@ class Writer:
         other = f"{self.block(draw.randint(0, 1), 0) or 'pass'}\nreturn {self.value('num', 1)}"
         other = other.replace("return True", "return z")
         self._locals = {sort: [] for sort in PLACES}
-        step = self.block(draw.randint(1, 3), 2)
+        step = self.block(draw.choice([1, 1, 1, 2, 3]), 2)
         step += "".join(f"\nself.log.append({name})" for names in self._locals.values() for name in {*names[:1]})
         used = step + other * ("self.other" in step)
         aliases = [line for line in ALIASES if draw.random() < 0.15]

@@ -13,7 +13,7 @@ from both_ways import compiled, picture
 from scipy import sparse
 
 from gridflock.compiler import machine_code
-from gridflock.core.channel import draws
+from gridflock.core.channel import draws, losses
 from gridflock.core.compiling import call_pure, interpreted
 from gridflock.core.messages import wire_size
 from gridflock.core.shared_array import Tape
@@ -90,6 +90,11 @@ class Hashes(Cases):
         return draws(key, count)
 
 
+class Losses(Cases):
+    def result(self, key, first, share):
+        return losses(key, first, share)
+
+
 class Sizes(Cases):
     def result(self, message):
         return wire_size(message)
@@ -106,10 +111,15 @@ class Products(Cases):
 def test_stand_ins_give_what_they_stand_in_for():
     draw, numbers = random.Random(3), np.random.default_rng(3)
     same_both_ways(Hashes([(draw.randbytes(size), draw.randint(-5, 2**40)) for size in range(300)]), 300)
+    keys = [draw.randbytes(size % 40) for size in range(200)]
+    ties = [draws(key, 7)[0] / 2**64 if len(key) <= 24 else 0.5 for key in keys]  # a longer key's is given back
+    shares = [draw.choice([1.0, 0.0, draw.random(), tie]) for tie in ties]
+    same_both_ways(Losses([(key, draw.choice([0, -5, 2**33]), s) for key, s in zip(keys, shares, strict=True)]), 200)
     edges = [
         sign * 2**bits + beside for bits in (0, 5, 7, 8, 15, 16, 31, 32) for sign in (1, -1) for beside in (-1, 0, 1)
     ]
     messages = [({"v": 1, "epoch": 7, "tick": n, "lambda": n if n % 2 else 0.5},) for n in edges]
+    messages += [({"epoch": -1, "é" * 20: True},), (dict.fromkeys(["epoch", *"defghijklmnopqrs"], -(2**63)),)]
     same_both_ways(Sizes(messages), len(messages))
 
     def product(size):
@@ -275,21 +285,20 @@ class Stumbles:
         self.values["a"] += 0.1
         self.tape.write([float(self.tick)])
         if self.tick == 700:
-            match self.how:
-                case "division":
-                    self.values["a"] /= self.tick - 700
-                case "key":
-                    self.values["a"] = self.values["b"]
-                case "index":
-                    self.values["a"] = [1.0, 2.0][self.tick]
-                case "overflow":
-                    self.values["a"] **= self.tick
-                case "text":
-                    self.how = f"{self.tick}"
-                case "marked":
-                    self.seldom()
-                case "outside":
-                    self.values["a"] = call_pure(math.log, -1.0 * self.tick)
+            if self.how == "division":
+                self.values["a"] /= self.tick - 700
+            if self.how == "key":
+                self.values["a"] = self.values["b"]
+            if self.how == "index":
+                self.values["a"] = [1.0, 2.0][self.tick]
+            if self.how == "overflow":
+                self.values["a"] **= self.tick
+            if self.how == "text":
+                self.how = f"{self.tick}"
+            if self.how == "marked":
+                self.seldom()
+            if self.how == "outside":
+                self.values["a"] = call_pure(math.log, -1.0 * self.tick)
         return True
 
     @interpreted

@@ -5,15 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 import msgpack
+import numpy as np
 
-from ....compiler.blake2b import digest_words
-from ....compiler.primitives import floats, is_a, known, peek, poke, size
+from ....compiler.blake2b import digest_words, low_digests
+from ....compiler.primitives import is_a, known, peek, poke, size
 from ....core import channel, messages
 from ....plant_sim.physics import matrices
 from ....plant_sim.physics.matrices import Dense, Sparse
 
 COMPILED_ONLY = True
 _LEAST = -(1 << 63)
+
+
+def _losses(key: Any, first: int, share: float) -> int:
+    return low_digests(key, first, channel.BATCH, share * 2.0**64)
 
 
 def _plain_number(value: Any) -> Any:
@@ -68,19 +73,21 @@ def _sum_of_squares(vector: Any) -> Any:
 
 def _sparse_times(matrix: Sparse, vector: Any) -> Any:
     assert len(vector) == matrix.width
-    product, starts, columns, values = floats(matrix.size), matrix.starts, matrix.columns, matrix.values
-    for row in range(matrix.size):
-        total = 0.0
-        for k in range(peek(starts, row), peek(starts, row + 1)):
-            total += peek(values, k) * peek(vector, peek(columns, k))
-        poke(product, row, total)
+    product, starts, columns, values = np.zeros(matrix.size), matrix.starts, matrix.columns, matrix.values
+    for pair in range(matrix.size >> 1):  # the rows of a real and an imaginary part have as many entries
+        first, second, real, imaginary = peek(starts, 2 * pair), peek(starts, 2 * pair + 1), 0.0, 0.0
+        for k in range(second - first):
+            real += peek(values, first + k) * peek(vector, peek(columns, first + k))
+            imaginary += peek(values, second + k) * peek(vector, peek(columns, second + k))
+        poke(product, 2 * pair, real)
+        poke(product, 2 * pair + 1, imaginary)
     return product
 
 
 def _dense_times(matrix: Dense, vector: Any) -> Any:
     count, values = size(vector), matrix.values
     assert size(values) == count * count
-    product = floats(count)
+    product = np.zeros(count)
     for column in range(0, count - 3, 4):  # four at a time, since each sum waits for the store of the one before
         a, b, c, d = peek(vector, column), peek(vector, column + 1), peek(vector, column + 2), peek(vector, column + 3)
         for row in range(count):
@@ -95,6 +102,7 @@ def _dense_times(matrix: Dense, vector: Any) -> Any:
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
     channel.draws: digest_words,
+    channel.losses: _losses,
     messages.plain_number: _plain_number,
     messages.has_numbers: _has_numbers,
     messages.is_whole: _is_whole,
