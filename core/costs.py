@@ -126,7 +126,7 @@ def two_slopes(below: float, above: float, constant: float = 0.0) -> list[list[f
 
 
 def tariff(buy: float, sell: float) -> Cost:
-    """The cost of importing p. To sell for more than one buys would not be convex, so that counts as the same."""
+    """The cost of importing p, for dispatch. It must be convex, so a higher `sell` counts as `buy`, the cheaper."""
     return Piecewise(two_slopes(min(sell, buy), buy))
 
 

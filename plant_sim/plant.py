@@ -66,6 +66,12 @@ class Conditions:
             return tariff(self.supply.buy, self.supply.sell)
         return None if node in self.tripped else grid.nodes[node].cost_curve
 
+    def bill(self, grid: Grid, node: int, p: float) -> float:
+        """What that power costs in an hour. Unlike `cost`, it need not be convex."""
+        if self.supply and node == grid.utility and p < 0 and self.supply.sell > self.supply.buy:
+            return self.supply.sell * p
+        return cost.value(p) if (cost := self.cost(grid, node)) else 0.0
+
     def in_service(self, grid: Grid) -> Grid:
         """The grid with each tripped unit as a plain load."""
         nodes = [node.without_unit() if k in self.tripped else node for k, node in enumerate(grid.nodes)]

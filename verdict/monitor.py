@@ -143,7 +143,7 @@ class Monitor:
             "checks": checks,
             "loosened": loosened([*self._bounds, *outcomes], expect),
             **figures,
-            "warnings": [*self._flags.warnings(), *optimality.warnings],
+            "warnings": [*self._flags.warnings(), *optimality.warnings, *(self._site.warnings() if self._site else ())],
         }
 
     def _figures(self, simulation: Simulation, has_settled: bool) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def _delivered(state: PlantState) -> list[float]:
 
 def running_cost(grid: Grid, state: PlantState) -> float:
     """An hour, at this state."""
-    return add_up(cost.value(p) for k, p in enumerate(_delivered(state)) if (cost := state.conditions.cost(grid, k)))
+    return add_up(state.conditions.bill(grid, k, p) for k, p in enumerate(_delivered(state)))
 
 
 def advice(checks: list[dict[str, Any]], law: type[Law]) -> str | None:

@@ -25,6 +25,7 @@ class SiteRecord:
         self._islanded: list[list[int | None]] = []  # the ticks at which the breaker opened, and closed again
         self._reconnections: list[dict[str, Any]] = []
         self._supplied_at = 0  # the tick since which the site could have been tied
+        self._sold_dearer = 0  # ticks in which `sell` was above `buy`
 
     def observe(self, tick: int, state: PlantState) -> None:
         before, self._last = self._last, state
@@ -33,6 +34,8 @@ class SiteRecord:
         tie, supply = state.tie, state.conditions.supply
         if not tie or not supply or self._grid.utility is None:
             return
+        if supply.sell > supply.buy:
+            self._sold_dearer += 1
         if not supply.live or supply.leave:
             self._supplied_at = tick + 1
         if tie.closed != self._closed:
@@ -64,8 +67,7 @@ class SiteRecord:
         sums["losses"] += add_up(output[::2]) - demand
         for k, traits in self._units:
             p = output[2 * k]
-            if cost := conditions.cost(self._grid, k):
-                self._costs[k] += cost.value(p)
+            self._costs[k] += conditions.bill(self._grid, k, p)
             if traits.ties:
                 sums["imported" if p > 0 else "exported"] += abs(p)
             elif traits.stores:
@@ -88,6 +90,13 @@ class SiteRecord:
             "islanded": [{"from": start, "to": end} for start, end in times],
             "reconnections": self._reconnections,
         }
+
+    def warnings(self) -> list[str]:
+        text = (
+            "`sell` was above `buy`; check that they are not swapped. The costs of the run are at the true prices. The "
+            "laws, the central optimum and the gap took `buy` for both, so to export more may have paid."
+        )
+        return [text] * bool(self._sold_dearer)
 
     def never_left(self, spans: list[Span]) -> list[str]:
         """The planned outages in which the breaker stayed closed."""

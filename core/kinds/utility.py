@@ -3,7 +3,6 @@
 import math
 
 from ..declared import REQUIRED, Parameter, Signal
-from ..errors import Problem
 from .kind import ASSUMED, DELIVERED, Given, Kind, Symbol
 
 _TIGHT = "assumed; within IEEE 1547's tightest"
@@ -14,12 +13,9 @@ def _power_range(given: Given) -> tuple[float, float]:
 
 
 def _prices(given: Given) -> tuple[float, float]:
-    return given["sell"] or 0.0, given["buy"] or 0.0
-
-
-def _check(given: Given) -> None:
-    if given["sell"] > given["buy"]:
-        raise Problem("power would sell for more than it costs. Check that they are not swapped.", "sell")
+    """For dispatch, as in `costs.tariff`."""
+    buy = given["buy"] or 0.0
+    return min(given["sell"] or 0.0, buy), buy
 
 
 UTILITY = Kind(
@@ -53,7 +49,6 @@ UTILITY = Kind(
     },
     power_range=_power_range,
     prices=_prices,
-    check=_check,
     forms_grid=True,
     ties=True,
 )

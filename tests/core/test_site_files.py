@@ -39,7 +39,6 @@ def edited(folder, old, new):
         ("capacity: 200 kWh", "capacity: 200 kW", "nodes.3.capacity", "not an energy"),
         ("charge: 60%", "charge: 60", "nodes.3.charge", "write 60%"),
         ("p_max: 200 kW", "p_max: 200 MW", "nodes.2.p_max", "above its rating"),
-        ("sell: 0.05 /kWh", "sell: 0.5 /kWh", "nodes.0.sell", "not swapped"),
         ("transformer: {rating: 400 kVA, uk: 6%, ur: 1.2%}", "x: 1 ohm", "lines.0", "joins 20 kV to 400 V"),
     ],
 )
