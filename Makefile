@@ -14,7 +14,7 @@ SIMD = $(shell $(BIN)/python -c 'import numpy; print(*numpy.show_config("dicts")
 # OpenBLAS's oldest kernel for x86-64, with neither AVX nor fused products.
 KERNEL ?= Prescott
 
-.PHONY: demo test test-slow test-rounding fuzz test-compose test-versions test-wine bench bench-links campaign lint install dev clean
+.PHONY: demo test test-slow test-rounding fuzz test-compose test-versions test-wine bench bench-links campaign planted lint install dev clean
 
 demo: install
 	$(BIN)/gridflock run demo
@@ -47,8 +47,19 @@ bench: dev
 bench-links: dev
 	$(BIN)/python benchmarks/links.py
 
+LAWS ?= robust market
+SCENARIOS ?= demo outage feeder
+KINDS ?= link,sensor,setpoint,crash,partition,narrow,demand
+RUNS ?= 1000
 campaign: dev
-	$(BIN)/python benchmarks/campaign.py
+	@status=0; for law in $(LAWS); do for scenario in $(SCENARIOS); do \
+	  echo "== $$scenario, $$law"; \
+	  $(BIN)/gridflock hunt $$scenario --set controller=$$law --runs $(RUNS) --faults 6 --kinds $(KINDS) \
+	    --out runs/campaign/$$scenario-$$law $(OPTIONS) || { status=$$?; [ $$status -lt 128 ] || exit $$status; }; \
+	done; done; exit $$status
+
+planted: dev
+	$(BIN)/python benchmarks/planted.py
 
 lint: dev
 	$(BIN)/ruff check .

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from .core.messages import Measurement as Measurement
     from .reports.notebook import Run as Run
     from .reports.notebook import read_run as read_run
+    from .studies.api import assess as assess
+    from .studies.api import hunt as hunt
+    from .studies.api import sweep as sweep
+    from .studies.study import Study as Study
     from .testbed.run import run as run
     from .testbed.setup.validation import load_scenario as load_scenario
 
@@ -37,10 +41,14 @@ _HOMES = {
     "Scenario": ".core.formats.scenario",
     "Signal": ".core.declared",
     "Start": ".agents.node",
+    "Study": ".studies.study",
     "Totals": ".agents.law",
+    "assess": ".studies.api",
+    "hunt": ".studies.api",
     "load_scenario": ".testbed.setup.validation",
     "read_run": ".reports.notebook",
     "run": ".testbed.run",
+    "sweep": ".studies.api",
 }
 __all__ = list(_HOMES)
 

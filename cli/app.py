@@ -9,7 +9,7 @@ import typer
 from ..core.errors import GridflockError, InfrastructureError
 from ..core.streams import guard_streams
 from ..core.version import __version__
-from . import deploy, devices, grids, inject, report, roles, run, studies, watch
+from . import campaigns, deploy, devices, grids, inject, report, roles, run, studies, watch
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +21,7 @@ app = typer.Typer(
 COMMANDS: tuple[Callable[..., None], ...] = (
     *(run.run, inject.inject, report.report, watch.watch),
     *(grids.import_, grids.check, grids.init, grids.synthesize, grids.schema),
-    *(studies.analyze, studies.margin, studies.sweep),
+    *(studies.analyze, studies.margin, studies.sweep, campaigns.assess, campaigns.hunt),
     *(deploy.deploy, roles.agent, roles.plant, roles.broker),
     *(devices.probe, devices.test_timer),
 )

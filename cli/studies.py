@@ -114,7 +114,7 @@ def sweep(
 ) -> None:
     """Run every combination of some keys' values, and map the verdicts and settling times."""
     from ..readers.scenario import parse_override
-    from ..studies.sweeps.heatmap import heatmaps, tally
+    from ..studies.sweeps.heatmap import heatmaps
     from ..studies.sweeps.picture import check_picture, draw_picture
     from ..studies.sweeps.plan import parse_axis, plan, with_seeds
     from ..studies.sweeps.sweep import BANDS, PAGE, STATISTICS, TABLE, Sweep
@@ -128,13 +128,12 @@ def sweep(
     points = plan(scenario, changes, axes, measure or (), keep_traces)
     with at_the_terminal(jobs, timeout, dask) as bench:
         study = Sweep(Path(scenario).stem, [axis.key for axis in axes], points, out, bench)
-        study.run()
-        rows = study.rows()
+        outcome, rows = study.run(), study.rows()
         show_errors(study.keys, rows)
         show_statistics(study.groups())
-        say(tally(rows))
+        say(outcome.answer)
         show_files(out, {"Table": TABLE, "Statistics": STATISTICS, "Bands": BANDS, "Page": PAGE})
     if picture:
         earlier = draw_picture(heatmaps(study.keys, rows), picture)
         say(f"Picture: {picture.resolve()}" + (f" (the one before is now {earlier.name})" if earlier else ""))
-    raise Exit(max(row.result["status"] for row in rows))
+    raise Exit(outcome.status)

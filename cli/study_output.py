@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 from typer import Exit
 
+from ..studies.study import Study
 from ..studies.sweeps.cells import Bench, Stopped
 from ..studies.sweeps.heatmap import Row
 from ..studies.sweeps.packed_run import Result
@@ -15,7 +16,7 @@ from ..studies.sweeps.workers import Workers
 from ..testbed.signals import ENDING_SIGNALS, catching
 from .terminal import console, say, say_notice, show_table
 
-MAX_ERRORS, MAX_TABLES = 5, 4
+MAX_ERRORS, MAX_TABLES, MAX_FAILURES = 5, 4, 20
 
 
 @contextmanager
@@ -49,6 +50,22 @@ def _counting() -> Iterator[Callable[[int, int], None]]:
             bar.update(task, completed=done, total=total)
 
         yield progress
+
+
+def show_answer(study: Study) -> None:
+    first, _, rest = study.answer.partition("\n")
+    say(first, "bold green" if study.passed else "bold red")
+    if rest:
+        say(rest)
+
+
+def show_failures(study: Study) -> None:
+    """Of an assessment."""
+    rows = [row for row in study.rows if row["verdict"] != "pass"]
+    for row in rows[:MAX_FAILURES]:
+        say(f"{row['verdict'].upper()}  {Path(row['law']).name}, {row['name']}: {row['why'] or row['reason']}")
+    if rows[MAX_FAILURES:]:
+        say(f"and {len(rows) - MAX_FAILURES} more")
 
 
 def show_files(folder: Path, names: Mapping[str, str]) -> None:

@@ -65,12 +65,24 @@ def _read(source: Source) -> tuple[Map, Path]:
         return adopt(source.plain() if isinstance(source, Scenario) else source, "the scenario"), Path()
     path = _find(str(source), Path(), "scenarios", str(source))
     data = document.read(path)
-    if ("nodes" in data or "lines" in data) and "grid" not in data:
+    if _is_grid(data):
         grid, data = data, adopt(FIRST_TRY, str(path))
         data["grid"], data.places["grid"], data.warnings = grid, grid.place, grid.warnings
     if data.get("name") is None:
         data["name"] = path.stem
     return data, path.parent
+
+
+def _is_grid(data: Mapping[str, Any]) -> bool:
+    return ("nodes" in data or "lines" in data) and "grid" not in data
+
+
+def grid_alone(source: Source) -> dict[str, Any] | None:
+    """A scenario's `name` and `grid`, if `source` is a grid in a scenario's place."""
+    if isinstance(source, Scenario | Mapping):
+        return {"grid": source} if isinstance(source, Mapping) and _is_grid(source) else None
+    path = _find(str(source), Path(), "scenarios", str(source))
+    return {"name": path.stem, "grid": str(path)} if _is_grid(document.read(path)) else None
 
 
 def _find(name: str, folder: Path, kind: str, place: str) -> Path:

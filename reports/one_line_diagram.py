@@ -41,8 +41,8 @@ def unwired_links(scenario: Scenario) -> list[tuple[str, str]]:
     return [(a, b) for a, b in scenario.links if a < b and frozenset((a, b)) not in wired]
 
 
-def network_svg(scenario: Scenario, summary: Mapping[str, Any], marks: Mapping[str, str]) -> str:
-    """Each node in `marks` gets a ring and that text."""
+def network_svg(scenario: Scenario, summary: Mapping[str, Any], marks: Mapping[Any, str]) -> str:
+    """Each node in `marks`, or the way between each pair of nodes, gets a ring and that text."""
     picture = _Picture(scenario, summary)
     keys = [key for key in (picture.kinds_key, picture.loading_key, picture.price_key) if key(0)]
     parts = [picture.lines(), picture.breaker(), picture.nodes(), *(picture.mark(*mark) for mark in marks.items())]
@@ -130,8 +130,8 @@ class _Picture:
                 parts.append(f"<text {place}>{escape(node.id[:16])}</text>")
         return "".join(parts)
 
-    def mark(self, name: str, text: str) -> str:
-        (x, y), ring = self._at[name], self._radius + 7
+    def mark(self, place: str | tuple[str, str], text: str) -> str:
+        (x, y), ring = (self._at[place], self._radius + 7) if isinstance(place, str) else (self._along(*place, 0.7), 6)
         anchor = "start" if x < WIDTH / 4 else "end" if x > 3 * WIDTH / 4 else "middle"
         return (
             f'<g class="mark"><circle cx="{x:.0f}" cy="{y:.0f}" r="{ring:.0f}"/>'

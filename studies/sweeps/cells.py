@@ -37,7 +37,7 @@ class Bench:
 
 class Cells:
     def __init__(self, folder: Path, bench: Bench) -> None:
-        self.folder, self._bench = folder, bench
+        self.folder, self._bench, self.notify = folder, bench, bench.workers.notify
         self.results: dict[str, Result] = {}  # by the cell's name
         self.expected = 0  # how many runs there will be at least, for the progress
         self._stamp = cache(stamp)
@@ -81,7 +81,7 @@ class Cells:
     def _tell_outdated(self) -> None:
         if new := [name for name in self._outdated if name not in self._told]:
             self._told.update(new)
-            self._bench.workers.notify(f"earlier runs are done again, since this has changed: {listing(new, 4)}.")
+            self.notify(f"earlier runs are done again, since this has changed: {listing(new, 4)}.")
 
     def _keep(self, cell: PackedRun, result: Result) -> None:
         folder, records = self.folder / CELLS / cell.name, result.pop("records", {})

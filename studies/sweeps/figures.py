@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def describe_run(run: Run, scenario: Scenario) -> dict[str, Any]:
         "trace_sha256": digest,
         "limits_used": used,
         "failed": [[check["name"], check.get("t")] for check in failed],
-        "law": summary["law"],
+        "law": Path(summary["law"]).name,
         "missed": _missed(summary, failed, Scales.of(scenario.grid)),
         "explanation": summary.get("explanation") or [],
         "loosened": [entry["name"] for entry in summary.get("loosened", ())],

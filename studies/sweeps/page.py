@@ -6,6 +6,7 @@ from html import escape
 from ...core.errors import listing
 from ...reports.pages import page, paragraph, table
 from .heatmap import Heatmaps, Row, Tile, heatmaps, reason_of, tally
+from .statistics import HEADINGS, Group, groups_of, in_words
 
 MAX_LABELLED = 400  # tiles; above this the text would not fit
 
@@ -23,11 +24,17 @@ def sweep_page(title: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
         ),
         *(f"<h2>{escape(heading)}</h2>{_map(maps, tiles)}" for heading, tiles in maps.panels.items()),
         paragraph(f"{maps.left_out} more maps are left out. The table has every run." * bool(maps.left_out), "warning"),
+        *(_statistics(groups_of(keys, rows)) if "seed" in keys else ()),
         "<h2>Runs</h2>",
         paragraph("For one run's trace and report, in the sweep's folder: gridflock run CELL --engine local"),
         table("runs", [*keys, "Verdict", "Settling time", "Reason", "Cell"], map(_row, rows)),
     ]
     return page(f"Sweep of {title}", "\n".join(body), {})
+
+
+def _statistics(groups: Sequence[Group]) -> list[str]:
+    rows = [(*group.values.values(), *row) for group in groups for row in in_words(group)]
+    return ["<h2>Over the seeds</h2>", table("statistics", [*groups[0].values, *HEADINGS], rows)] if groups else []
 
 
 def _row(row: Row) -> list[str]:

@@ -7,10 +7,11 @@ from time import monotonic
 
 from ...core.errors import InputError
 from ...record.results import csv_text
+from ..study import Study
 from .bands import draw_bands
 from .cells import Bench, Cells, Stopped
 from .figures import UNITS
-from .heatmap import Row
+from .heatmap import Row, tally
 from .packed_run import PackedRun, Result, failure
 from .page import sweep_page
 from .plan import Point
@@ -27,9 +28,11 @@ class Sweep:
         self._runs = {cell.name: cell for _, cell in points if isinstance(cell, PackedRun)}
         first = next(iter(self._runs.values()))
         self._figures, self._keeps_traces = [*UNITS, *first.measures], first.keeps_trace
+        released, newer = self._figures[:4], self._figures[4:]  # the first keep their places
+        self._columns = ["verdict", *released, "outcome", "reason", "cell", "trace_sha256", *newer]
         self._due = 0.0
 
-    def run(self) -> None:
+    def run(self) -> Study:
         """Do the runs that have no verdict yet. After a signal, the others are pending."""
         cells, manifest = self._cells, {"keys": self.keys, "cells": list(self._runs)}
         with cells.claimed("sweep", manifest, (TABLE, PAGE, STATISTICS, BANDS), self._runs.values()):
@@ -43,6 +46,12 @@ class Sweep:
                 cells.write(PAGE, sweep_page(self.title, self.keys, self.rows()))
                 if groups := self.groups():
                     cells.write(STATISTICS, _csv(statistics_rows(groups, self._figures)))
+        rows = self.rows()
+        table = [
+            dict(zip(self.keys, labels, strict=True)) | {column: result.get(column) for column in self._columns}
+            for labels, result in rows
+        ]
+        return Study(self.folder, max(row.result.get("status", 0) for row in rows), tally(rows), table)
 
     def rows(self) -> list[Row]:
         def result(cell: PackedRun | InputError) -> Result:
@@ -63,11 +72,10 @@ class Sweep:
             self._due = monotonic() + TABLE_SECONDS
 
     def _table(self) -> str:
-        # Released columns keep their places. The units have a column, since a second heading would spoil every reader.
-        columns = ["verdict", *self._figures[:4], "outcome", "reason", "cell", "trace_sha256", *self._figures[4:]]
+        # The units have a column, since a second heading would spoil every reader of the table.
         units = "; ".join(f"{figure}: {unit}" for figure, unit in UNITS.items())
-        rows = ([*labels, *map(result.get, columns), units] for labels, result in self.rows())
-        return _csv([[*self.keys, *columns, "units"], *rows])
+        rows = ([*labels, *map(result.get, self._columns), units] for labels, result in self.rows())
+        return _csv([[*self.keys, *self._columns, "units"], *rows])
 
 
 def _csv(rows: Iterable[Sequence[object]]) -> str:

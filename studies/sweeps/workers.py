@@ -34,7 +34,7 @@ class _Process:
     def __init__(self) -> None:
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
-        context.set_forkserver_preload([__name__])
+        context.set_forkserver_preload([__name__, f"{__package__}.warm_up"])
         try:
             self.pipe, theirs = context.Pipe()
             self.process = context.Process(target=_work, args=(theirs,))

@@ -21,7 +21,11 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
     `overrides` maps dotted keys to values, as in `{"network.drop": "30%"}`. Raises InputError.
     """
-    return load(source, [(key, value, f"override {key}") for key, value in (overrides or {}).items()])
+    return load(source, named_overrides(overrides))
+
+
+def named_overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
+    return [(key, value, f"override {key}") for key, value in (overrides or {}).items()]
 
 
 def load(source: Source, overrides: list[Override]) -> Scenario:

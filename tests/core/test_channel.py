@@ -1,12 +1,7 @@
 """Scripted faults: that they are what was asked, and that `robust` survives them."""
 
-import os
-import random
-from functools import partial
-
 import numpy as np
 import pytest
-import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +11,6 @@ from gridflock.testbed.engines.child_processes import processes_for
 from gridflock.testbed.run import Options, execute
 from gridflock.testbed.signals import Stop
 from support import NO_CHECKS, paper12, same_trace, simulate, small
-from support.schedules import random_channel
 
 slow = pytest.mark.slow
 AT_REST = {"frequency": "1e-4 rad/s"}
@@ -130,37 +124,6 @@ def test_windows_and_settling_time_see_every_tick(tmp_path):
     assert (checks[4]["node"], checks[4]["t"]) == ("9", 1)
     fine = simulate(tmp_path, paper12(duration=60, sample=0.05))
     assert checks[-1]["value"] >= fine.t[np.abs(fine.omega).max(axis=1) > checks[0]["limit"]][-1] - 1
-
-
-def random_scenario(seed):
-    """Up to six faults in the first minute, and then none."""
-    draw = random.Random(seed)
-    lines = gridflock.load_scenario("demo").grid.edges
-    channel = partial(random_channel, draw)
-    kinds = [
-        lambda: {"link": channel(2)},
-        lambda: {"link": channel(2) | {"between": list(draw.choice(lines))}},
-        lambda: {"link": channel(2) | {"from": draw.randint(1, 12)}},
-        lambda: {"partition": [draw.sample(range(1, 13), draw.randint(1, 6))]},
-        lambda: {"crash": draw.randint(1, 12)},
-        lambda: {"crash": draw.randint(1, 12)},
-        lambda: {"measurement": channel(0.5) | {"node": draw.randint(1, 12), "noise": {"omega": 1e-3}}},
-        lambda: {"setpoint": channel(0.5) | {"node": draw.randint(1, 12)}},
-    ]
-    events = [{"at": draw.uniform(0, 30), "load": {"node": draw.randint(9, 12), "p": draw.uniform(-0.1, 0.1)}}]
-    for _ in range(draw.randint(1, 6)):
-        at = draw.uniform(0, 50)
-        events.append({"at": at, "until": draw.uniform(at + 0.1, 60)} | draw.choice(kinds)())
-    return {"grid": "paper12", "duration": 180, "sample": 10, "seed": seed, "events": events}
-
-
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[slow] * (seed > 1)) for seed in range(int(os.environ.get("FAULT_SEEDS", 20)))]
-)
-def test_the_grid_converges_after_random_faults(tmp_path, seed):
-    scenario = random_scenario(seed)
-    run = simulate(tmp_path, scenario, one_of_many=True)
-    assert run.passed, f"this scenario replays it:\n{yaml.safe_dump(scenario)}"
 
 
 @given(st.permutations(range(100)))
