@@ -12,10 +12,9 @@ class Sound(gridflock.Law):
     reads_flows = False
 
     def start(self, start, measured):
-        self.price, self.steps = start.price, 0
+        self.price = start.price
 
     def step(self, measured, inbox):
-        self.steps += 1
         ages = {name: (measured["tick"] - message["tick"]) * self.tick for name, message in inbox.items()}
         prices = [self.price_of(name, inbox[name]) for name, age in ages.items() if self.hears(name, age)]
         self.price += self.tick * self.averaging(ages) * self.pull(prices)
@@ -59,19 +58,22 @@ class WrongRestart(Sound):
 
 
 class TrustsStale(Sound):
-    """It takes only messages with a higher count, and so keeps the last one from before a neighbour's restart."""
+    """It files messages by their sender's start, and so keeps using the last one from before a neighbour's restart."""
 
     def start(self, start, measured):
         super().start(start, measured)
-        self.newest = {}
+        self.began, self.filed = 0, {}
+
+    def rejoin(self, measured, heard):
+        super().rejoin(measured, heard)
+        self.began = measured["tick"]
 
     def send(self, neighbour):
-        return {"lambda": self.price, "count": self.steps}
+        return {"lambda": self.price, "began": self.began}
 
     def price_of(self, name, message):
-        if name not in self.newest or message["count"] > self.newest[name]["count"]:
-            self.newest[name] = message
-        return self.newest[name]["lambda"]
+        (own := self.filed.setdefault(name, {}))[message["began"]] = message["lambda"]
+        return sum(own.values()) / len(own)
 
 
 class SendsChanges(Sound):
