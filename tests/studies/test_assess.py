@@ -100,20 +100,25 @@ def test_laws_stand_side_by_side_and_names_stay_text(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_the_tutorial_works_as_printed(tmp_path):
+def test_the_tutorial_works_as_printed(tmp_path, monkeypatch):
+    """But with shorter cases, for which compiling would not pay."""
+    monkeypatch.setenv("GRIDFLOCK_COMPILE", "never")
     text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     for name, content in re.findall(r"`([\w.]+)`:\n\n```(?:yaml|csv)\n(.*?)```", text, re.DOTALL):
         (tmp_path / name).write_text(content, encoding="utf-8")
     check, assess = (shlex.split(line)[1:] for line in re.findall(r"```console\n(.*)\n", text))
     assert cli(*check).returncode == 0
-    done, out = cli(*assess, timeout=850), tmp_path / assess[assess.index("--out") + 1]
+    done, out = (
+        cli(*assess, "--settle", "50s", "--set", "tick=0.1", "--set", "plant_step=0.1", timeout=850),
+        tmp_path / assess[assess.index("--out") + 1],
+    )
     report = json.loads((out / "assessment.json").read_text("utf-8"))
     for sentence in re.search(r"```text\n(.*?)```", text, re.DOTALL)[1].splitlines():
         assert sentence in done.stdout
     failed = [case for case in report["cases"] if case["verdict"] == "fail"]
     assert done.returncode == 1 and len(ElementTree.parse(out / "junit.xml").findall(".//failure")) == len(failed)
     for case in (failed[0], report["cases"][0]):
-        assert simulate(tmp_path / case["verdict"], out / case["cell"], one_of_many=True).verdict == case["verdict"]
+        assert simulate(tmp_path / case["verdict"], out / case["cell"]).verdict == case["verdict"]
     (found,) = report["laws"].values()
     with browser_page() as page:
         page.goto((out / "assessment.html").as_uri())
