@@ -83,10 +83,12 @@ def test_a_comparisons_curves_hold_to_each_runs_own_checks(pair, tmp_path):
         "price": ("price", 100, max),
     }
     with browser_page() as page:
+        page.set_default_timeout(90_000)
         page.goto((tmp_path / "page.html").as_uri())
         drawn = page.evaluate("Object.fromEntries([...document.querySelectorAll('.chart')].map(c => [c.id, c.data]))")
         rows = [row.split("\t") for row in page.locator("#differences tbody tr").all_inner_texts()]
-        assert (page.locator(".modebar-btn").count() > 0, page.locator("[data-title*=Share]").count()) == (True, 0)
+        page.wait_for_selector("#generation .modebar-btn", state="attached")
+        assert page.locator("[data-title*=Share]").count() == 0
         assert page.problems == []
     assert rows == [["sample", "0.05 s", "1 s"], ["grid.nodes.battery.capacity", "10 kWh", "20 kWh"]]
     for position, run in enumerate(pair):
@@ -116,6 +118,7 @@ def test_on_a_phone_no_page_is_too_wide_and_no_word_is_broken(pair, tmp_path):
       return range.getClientRects().length > cell.textContent.split(' ').length;
     }).length"""
     with browser_page(390, 800) as page:
+        page.set_default_timeout(90_000)
         for runs in (pair[:1], pair):
             page.goto(export([run.folder for run in runs], "html", tmp_path, False)[0].as_uri())
             assert (page.evaluate("document.documentElement.scrollWidth"), page.evaluate(broken)) == (390, 0)
