@@ -96,6 +96,8 @@ def conclude(folder: Path, signal: int = 0) -> NoReturn:
         say_verdict("stopped", "The run had not begun.")
     else:
         say_verdict(run.verdict, summary_text.headline(summary, scales))
+    for part in summary.get("explanation", ()):
+        say(f"{part['label']}: {part['text']}")
     if (folder / REPORT).exists():
         say(f"Report: {(folder / REPORT).resolve()}")
     if summary["outcome"] in ("finished", "collapsed"):

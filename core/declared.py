@@ -27,6 +27,7 @@ Dimension = Literal[
     "cost",
     "loading",  # a share of a rating, which can pass 100%
     "per unit",  # it has no physical form, and so needs a stated base
+    "category",  # of IEEE 1547
     "units",  # a list of units that form the grid
 ]
 REQUIRED: Any = ...

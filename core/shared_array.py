@@ -17,9 +17,10 @@ class SharedCount(SharedArray):
 class Tape:
     """Rows of floats, written a piece at a time and taken as one table."""
 
-    def __init__(self, rows: int, width: int) -> None:
-        self._width = width
-        self._values = np.zeros(rows * width).view(SharedArray)
+    def __init__(self, rows: int, width: int, spare: int = 0) -> None:
+        """It is full at so many `rows`, and then takes `spare` more."""
+        self._width, self._full = width, rows * width
+        self._values = np.zeros((rows + spare) * width).view(SharedArray)
         self._filled = np.zeros(1).view(SharedCount)
 
     def write(self, values: Sequence[float] | NDArray[np.float64]) -> None:
@@ -29,6 +30,10 @@ class Tape:
 
     @property
     def is_full(self) -> bool:
+        return int(self._filled[0]) >= self._full
+
+    @property
+    def overflows(self) -> bool:
         return int(self._filled[0]) == len(self._values)
 
     def take(self) -> NDArray[np.float64]:

@@ -71,5 +71,5 @@ def ticks(time: float, tick: float) -> int:
     return math.ceil(time / tick - 1e-6)
 
 
-def time_of(count: int, tick: float) -> float:
+def time_of(count: float, tick: float) -> float:
     return round(count * tick, 9)

@@ -9,9 +9,13 @@ from ..core.channel import channel_key, draws
 from ..core.formats.events import LoadChange
 from ..core.formats.profile import Profile
 from ..core.formats.scenario import Scenario
+from ..core.sums import add_up
 from .physics.network import Floats
 from .plant import Conditions, Supply
 from .schedule import Schedule, Span, opened_lines, tripped_units
+
+STAIR = 0.001  # of the ratings that hold a site: the largest step that stands in for a ramp
+SHORTEST_PART = 0.002  # seconds
 
 
 class GridEvents:
@@ -25,13 +29,28 @@ class GridEvents:
         self._curves: dict[Span, tuple[Floats, Floats, float]] = {}  # a profile's times, values and unit
         self._switched: tuple[set[int], set[int]] = set(), set()  # lines, units
         self.moving_until = -1  # the last tick at which a ramp or a profile changes
+        self.has_jumped = False  # a staircase took a step in the last `advance`
+        self._sizes: dict[Span, float] = {}  # of ramps
+        self._stairs: dict[Span, float] = {}  # the value of each
+        self._change = 0.0  # by how much the powers move from the last `advance` to a tick later
+        sizes = [node.rating or 0.0 for node in scenario.grid.nodes if node.traits.real and node.holds_voltage]
+        self._stair = STAIR * (add_up(sizes) or scenario.grid.total_rating) if scenario.grid.is_site else math.inf
 
-    def advance(self, tick: int, edges: list[Span]) -> Conditions | None:
+    @property
+    def parts(self) -> int:
+        """Into which this tick must be cut, so that a ramp acts on a site as one, and not as a step at each tick."""
+        parts = 1
+        while self._change > parts * self._stair and self._tick > parts * SHORTEST_PART:
+            parts *= 2
+        return parts
+
+    def advance(self, tick: float, edges: list[Span]) -> Conditions | None:
         """Move on to `tick`, at which these events of the grid start or end. None if nothing has changed."""
+        self._change, self.has_jumped = 0.0, False
         if not edges and tick > self.moving_until:
             return None
         for span in edges:
-            self._note(span, tick)
+            self._note(span, int(tick))
         if edges and any(span.event.effect.opens for span in edges):
             events = [span.event for span in self._others]
             self._switched = opened_lines(self._grid, events), tripped_units(self._grid, events)
@@ -45,10 +64,12 @@ class GridEvents:
             self._apply(span, tick, now)
         return now
 
-    def _apply(self, span: Span, tick: int, now: Conditions) -> None:
+    def _apply(self, span: Span, tick: float, now: Conditions) -> None:
         event, index = span.event, self._grid.index
         if event.load:
             self._add(now.demand, event.load, min(1.0, (tick - span.start) / (span.steady - span.start)))
+            if tick < span.steady:
+                self._change += self._sizes[span] / (span.steady - span.start)
         elif event.available:
             now.available[index[event.available.node]] = float(event.available.p_max)
         elif event.profile and event.profile.is_source:
@@ -60,7 +81,7 @@ class GridEvents:
         elif now.supply:
             now.supply = self._supplied(span, tick, now.supply)
 
-    def _supplied(self, span: Span, tick: int, supply: Supply) -> Supply:
+    def _supplied(self, span: Span, tick: float, supply: Supply) -> Supply:
         event = span.event
         if event.profile and event.profile.is_tariff:
             price = self._value(span, event.profile, tick)
@@ -79,6 +100,10 @@ class GridEvents:
             (self._steps if step else self._others).append(span)
             if step:
                 self._add(self._stepped, step, 1.0)
+            elif span.event.load:
+                whole = np.zeros_like(self._starting)
+                self._add(whole, span.event.load, 1.0)
+                self._sizes[span] = float(np.abs(whole).sum())
             elif profile := span.event.profile:
                 times, values = np.array(profile.points).T.copy()
                 self._curves[span] = times, values, profile.per_unit(self._grid.base_mva)
@@ -105,7 +130,7 @@ class GridEvents:
         demand[first] += share * load.p
         demand[first + 1] += share * load.q
 
-    def _value(self, span: Span, profile: Profile, tick: int) -> float:
+    def _value(self, span: Span, profile: Profile, tick: float) -> float:
         times, values, unit = self._curves[span]
         time = (tick - span.start) * self._tick
         after = bisect_right(times, time + 1e-6 * self._tick if profile.hold else time)
@@ -113,7 +138,22 @@ class GridEvents:
         if not profile.hold and 0 < after < len(times):
             since = times.item(after - 1)
             value += (values.item(after) - value) / (times.item(after) - since) * (time - since)
+        if self._stair < math.inf and not profile.is_tariff:
+            self._note_change(span, profile, time, after, value)
         return value * profile.scale * unit
+
+    def _note_change(self, span: Span, profile: Profile, time: float, after: int, value: float) -> None:
+        times, values, unit = self._curves[span]
+        if profile.hold:
+            self.has_jumped |= value != self._stairs.get(span, value)
+            self._stairs[span] = value
+        end, moved = time + self._tick * (1 - 1e-6), 0.0
+        while after < len(times) and times.item(after) < end:  # points between two ticks
+            moved += abs(values.item(after) - value)
+            time, value, after = times.item(after), values.item(after), after + 1
+        if not profile.hold and 0 < after < len(times):
+            moved += abs(values.item(after) - value) * (end - time) / (times.item(after) - time)
+        self._change += moved * abs(profile.scale) * unit
 
 
 def starting_conditions(scenario: Scenario) -> Conditions:

@@ -3,6 +3,7 @@
 Nodes and lines are given by their place in the grid, and quantities in p.u.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from ..core.costs import Cost, tariff
 from ..core.formats.grid import Grid
 from ..core.formats.plant_case import OWN_PLANT, PLANTS, PlantCase
+from ..core.ieee1547 import SOUND_FREQUENCY, SOUND_VOLTAGE
 from ..core.messages import Message
 
 Floats = NDArray[np.float64]
@@ -29,6 +31,12 @@ class Supply(NamedTuple):
     angle: float = 0.0  # what its outages have added to its angle
     live: bool = True
     leave: bool = False  # an outage is planned: the breaker is to open once nothing flows
+
+    def is_sound(self, hertz: float) -> bool:
+        """Whether a breaker may close onto it. `hertz` is the nominal frequency."""
+        frequency = 1 + self.omega / (math.tau * hertz)
+        in_range = SOUND_VOLTAGE[0] - 1e-9 <= self.voltage <= SOUND_VOLTAGE[1] + 1e-9
+        return self.live and in_range and SOUND_FREQUENCY[0] - 1e-9 <= frequency <= SOUND_FREQUENCY[1] + 1e-9
 
 
 @dataclass
@@ -88,7 +96,7 @@ class Tie(NamedTuple):
 
 
 class PlantState(NamedTuple):
-    """The truth at one tick. No agent sees it, and the plant never changes it afterwards."""
+    """The truth at one instant. No agent sees it, and the plant never changes it afterwards."""
 
     theta: Floats
     omega: Floats
@@ -104,11 +112,18 @@ class PlantState(NamedTuple):
     warnings: Sequence[str] = ()  # so far
 
 
+class Witness(Protocol):
+    def between_ticks(self, share: float, state: PlantState) -> None:
+        """The state once that share of the present tick is over."""
+
+
 class Plant(Protocol):
     """`impose` and `advance` raise Collapse where the grid leaves the range of the model.
 
     Its class has `of(scenario, rest)`, which makes one at that resting point.
     """
+
+    witness: Witness | None  # it is shown the end of each step, but for the last of a tick
 
     def impose(self, conditions: Conditions, sudden: bool) -> None:
         """`sudden` marks a step, as opposed to the next bit of a ramp."""
@@ -119,8 +134,8 @@ class Plant(Protocol):
     def command(self, node: int, p_gen: float, setpoint: float) -> None:
         """Take an agent's setpoints, as far as the unit's limits allow. They hold until the next."""
 
-    def advance(self) -> None:
-        """Move on by one tick."""
+    def advance(self, parts: int = 1) -> None:
+        """Move on by one tick. A site's may be taken in equal `parts`, a power of two, with a call for each."""
 
     def observe(self) -> PlantState: ...
 

@@ -24,9 +24,11 @@ from .link_counts import LinkCounts
 from .physics.resting_point import Rest
 from .plant import Plant
 from .roster import Roster, Seat
-from .schedule import Schedule
+from .schedule import Schedule, Span
 from .sunspec.devices import Devices
 from .suspects import Suspects
+
+JUST_BEFORE = 1 - 1e-6
 
 
 class Setup(NamedTuple):
@@ -130,15 +132,19 @@ class Simulation:
         """Apply this tick's events, and return the seats whose agents must die now."""
         if self.acts_at(self.tick):
             return self._take_edges()
-        if conditions := self._grid_events.advance(self.tick, []):
-            self.plant.impose(conditions, sudden=False)
+        self._impose(self.tick, [])
         return []
+
+    def _impose(self, tick: float, edges: list[Span]) -> None:
+        if conditions := self._grid_events.advance(tick, edges):
+            sudden, plant = bool(edges) or self._grid_events.has_jumped, self.plant
+            if sudden and plant.witness and tick == self.tick > 0:  # the last tick's end, which no one has seen
+                plant.witness.between_ticks(JUST_BEFORE, plant.observe())
+            plant.impose(conditions, sudden)
 
     @interpreted
     def _take_edges(self) -> list[Seat]:
-        on_grid = [span for span in self.schedule.edges[self.tick] if span.event.effect.on_grid]
-        if conditions := self._grid_events.advance(self.tick, on_grid):
-            self.plant.impose(conditions, sudden=bool(on_grid))
+        self._impose(self.tick, [span for span in self.schedule.edges[self.tick] if span.event.effect.on_grid])
         self.roster.regroup()
         before, self.down = self.down, self.schedule.down(self.tick)
         doomed = []
@@ -214,7 +220,11 @@ class Simulation:
         for node in self._actuators.faulty:
             if command := self._actuators.carry(node, self.tick, self._commands.pop(node, None)):
                 self._apply(node, command)
-        self.plant.advance()
+        parts = self._grid_events.parts
+        for part in range(parts):
+            if part:
+                self._impose(self.tick + part / parts, [])
+            self.plant.advance(parts)
         self.tick += 1
 
     @interpreted

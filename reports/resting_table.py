@@ -22,8 +22,8 @@ def headings(grid: Grid) -> tuple[str, ...]:
 
 def overview(grid: Grid, rest: Rest) -> str:
     scales = Scales.of(grid)
-    demand, generation = sum(node.p_load for node in grid.nodes), float(rest.p_gen.sum())
-    capacity = sum(node.power_limits[1] for node in grid.nodes)
+    demand, generation = float(rest.conditions.demand[::2].sum()), float(rest.p_gen.sum())
+    capacity = _capacity(grid, rest)
     power = scales.power.text if scales.physical else Scale("").text
     low, high = (
         f"{_voltage(grid, scales, rest, i)} at node {grid.names[i]}"
@@ -40,6 +40,10 @@ def overview(grid: Grid, rest: Rest) -> str:
     )
 
 
+def _capacity(grid: Grid, rest: Rest) -> float:
+    return sum(rest.conditions.power_limits(grid, k)[1] for k in range(len(grid.nodes)))
+
+
 def rows(grid: Grid, rest: Rest, *, every_node: bool) -> list[tuple[str, ...]]:
     table: list[tuple[str, ...]] = []
     scales = Scales.of(grid)
@@ -49,7 +53,11 @@ def rows(grid: Grid, rest: Rest, *, every_node: bool) -> list[tuple[str, ...]]:
 
     for i, node in enumerate(grid.nodes):
         if every_node or node.is_unit:
-            state = _voltage(grid, scales, rest, i), f"{math.degrees(rest.theta[i]):.2f}", power(node.p_load)
+            state = (
+                _voltage(grid, scales, rest, i),
+                f"{math.degrees(rest.theta[i]):.2f}",
+                power(rest.conditions.demand[2 * i]),
+            )
             output = (power(rest.p_gen[i]), power(rest.q_gen[i])) if node.is_unit else ("", "")
             price = f"{rest.price[i] * scales.price.factor:.5g}"
             table.append((node.id, node.kind, *state, *output, price, ", ".join(_marks(grid, rest, i))))
@@ -77,8 +85,8 @@ def broken_limits(grid: Grid, rest: Rest) -> list[str]:
 
 def warnings(grid: Grid, rest: Rest) -> list[str]:
     found = broken_limits(grid, rest)
-    generation, demand = float(rest.p_gen.sum()), sum(node.p_load for node in grid.nodes)
-    spare = sum(node.power_limits[1] for node in grid.nodes) - generation
+    generation, demand = float(rest.p_gen.sum()), float(rest.conditions.demand[::2].sum())
+    spare = _capacity(grid, rest) - generation
     if spare < 0.05 * demand:
         found.append(f"the units have only {spare / demand:.1%} of demand to spare, so a 5% rise overloads them.")
     return found
@@ -86,7 +94,7 @@ def warnings(grid: Grid, rest: Rest) -> list[str]:
 
 def _marks(grid: Grid, rest: Rest, i: int) -> list[str]:
     node, p, voltage = grid.nodes[i], rest.p_gen[i], rest.voltage[i]
-    (least, most), (low, high) = node.power_limits, grid.voltage_band(node)
+    (least, most), (low, high) = rest.conditions.power_limits(grid, i), grid.voltage_band(node)
     q, reactive = rest.q_gen[i], node.reactive_limits
     near = 1e-6 + 1e-3 * max((abs(limit) for limit in reactive if math.isfinite(limit)), default=0.0)
     marks = {

@@ -1,9 +1,11 @@
 """A summary in words, for the terminal and the report alike."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from ..core.checks import BOUNDS, CHECKS
+from ..core.checks.outcomes import sheds
 from ..core.formats.events import Event, FaultSpec
 from ..core.formats.scales import PER_UNIT, Scales
 from ..core.units import with_prefix
@@ -19,6 +21,8 @@ def amount(value: float | None, unit: str, scales: Scales = PER_UNIT, node: str 
     if unit == "rad/s":
         hertz = value / math.tau
         return f"{hertz * 1e3:.3g} mHz" if abs(hertz) < 0.9995 else f"{hertz:.3g} Hz"
+    if unit == "kWh":
+        return with_prefix(1e3 * value, "Wh")
     if unit == "events":
         return f"{value:g}"
     return f"{value:.4g} {unit}" if unit else f"{100 * value:.{4 if value > 0.5 else 3}g}%"
@@ -33,23 +37,27 @@ def _title(name: str) -> str:
 def check_row(check: dict[str, Any], scales: Scales = PER_UNIT) -> tuple[str, ...]:
     place = f"line {'–'.join(check['line'])}" if "line" in check else f"node {check.get('node')}"
     if "of" in check:
-        place = f"{_title(check['of']).lower()}, {place}"
+        place = f"{_title(check['of']).lower() if check['of'] in CHECKS else check['of']}, {place}"
     reached, unit = check.get("reached", True), (check["unit"], scales, check.get("node"))
+    error = f" ± {amount(check['error'], *unit)}" if "error" in check else ""
     return (
         _title(check["name"]),
         "pass" if check["passed"] else "FAIL" if reached else "not reached",
-        "never" if reached and check["value"] is None else amount(check["value"], *unit),
+        "never" if reached and check["value"] is None else amount(check["value"], *unit) + error,
         "" if check["limit"] is None else amount(check["limit"], *unit),
-        f"{place}, {check['t']:g} s" if check.get("node") else check.get("detail", ""),
+        f"{place}, {round(check['t'], 3):g} s" if check.get("node") else check.get("detail", ""),
         f"{check['from']:g}–{check['to']:g} s" if "from" in check else "",
     )
 
 
 def check_rows(summary: dict[str, Any], scales: Scales) -> list[tuple[str, ...]]:
     """With what the scenario has loosened or turned off."""
-    rows, loosened = [], {entry["name"]: entry for entry in summary.get("loosened", ())}
+    rows: list[tuple[str, ...]] = []
+    loosened = {entry["name"]: entry for entry in summary.get("loosened", ())}
     for check in summary["checks"]:
         row = list(check_row(check, scales))
+        if check.get("node") and any(row[1:] == list(other[1:]) for other in rows):
+            continue  # a window that repeats a bound of the whole run
         if (entry := loosened.get(check["name"])) and entry["limit"] is not None:
             row[3] += f", loosened from {amount(entry['default'], entry['unit'], scales, check.get('node'))}"
             del loosened[check["name"]]  # a later check of this name is a window's
@@ -69,20 +77,29 @@ def _loosened(summary: dict[str, Any], scales: Scales) -> str:
 
 
 def headline(summary: dict[str, Any], scales: Scales = PER_UNIT) -> str:
-    if summary["reason"]:
-        return f"{summary['reason']} {summary.get('advice') or ''}".rstrip()
+    return " ".join(filter(None, (*_outcome(summary, scales), *_caveats(summary), summary.get("advice"))))
+
+
+def _outcome(summary: dict[str, Any], scales: Scales) -> Iterator[str]:
     failed = [check for check in summary["checks"] if not check["passed"]]
+    if summary["reason"]:
+        yield summary["reason"]
+        return
     if not failed:
         held = "Every expectation held." if summary["checks"] else "The run ended, with every check turned off."
-        return held + _loosened(summary, scales) * bool(summary["checks"])
-    sentences = []
+        yield held + _loosened(summary, scales) * bool(summary["checks"])
     if missed := [check for check in failed if check.get("reached", True) and check["name"] != "events"]:
-        sentences.append(f"Not met: {', '.join(dict.fromkeys(map(_missed, missed)))}. {failure(missed[0], scales)}")
-    unshown = [check["detail"] for check in failed if check["name"] == "events"]
-    unshown += [f"the window {check_row(check)[5]}" for check in failed if not check.get("reached", True)]
-    if unshown:
-        sentences.append(f"Not shown: {', '.join(dict.fromkeys(unshown))}. Lengthen the run, or change the times.")
-    return " ".join([*sentences, summary.get("advice") or ""]).strip()
+        yield f"Not met: {', '.join(dict.fromkeys(map(_missed, missed)))}."
+    late = [check for check in failed if check not in missed]
+    if unshown := [check.get("detail") or f"the window {check_row(check)[5]}" for check in late]:
+        yield f"Not shown: {', '.join(dict.fromkeys(unshown))}. Lengthen the run, or change the times."
+
+
+def _caveats(summary: dict[str, Any]) -> Iterator[str]:
+    if "energy" in summary and sheds(summary["energy"]):
+        yield f"{amount(summary['energy']['shed_kwh'], 'kWh')} of demand was shed."
+    if near := dict.fromkeys(_title(check["name"]).lower() for check in summary["checks"] if "error" in check):
+        yield f"Within the numerical error of its limit: {', '.join(near)}."
 
 
 def _missed(check: dict[str, Any]) -> str:
@@ -92,11 +109,12 @@ def _missed(check: dict[str, Any]) -> str:
     return f"{title} ({place})" if is_limit and place else title
 
 
-def failure(check: dict[str, Any], scales: Scales) -> str:
+def failure(check: dict[str, Any], scales: Scales, at_the_end: bool) -> str:
     """What it means that this check failed."""
     _, _, value, limit, where, _ = check_row(check, scales)
     place, _, t = where.rpartition(", ")
-    return CHECKS[check["name"]].failure.format(value=value, limit=limit, place=place, t=t, detail=where)
+    when = f"at the end ({t})" if at_the_end else f"at {t}"
+    return CHECKS[check["name"]].failure.format(value=value, limit=limit, place=place, t=when, detail=where)
 
 
 def figures(summary: dict[str, Any], scales: Scales = PER_UNIT) -> list[tuple[str, str]]:
@@ -134,7 +152,10 @@ def _optimality(summary: dict[str, Any], scales: Scales) -> list[tuple[str, str]
         return [("Central optimum", "not found"), ("Residuals", residuals)]
     # A run can undercut the optimum only by breaking one of its constraints.
     unfair = ", with demand or a limit not met" if gap < -1e-3 else ""
-    return [("Central optimum", _hourly(best, scales)), ("Cost gap", f"{gap:+z.3%}{unfair}"), ("Residuals", residuals)]
+    scale = summary["optimum"].get("of", abs(best))
+    of = f" of {_hourly(scale, scales)}, since the optimum costs next to nothing" * (scale > abs(best))
+    told = f"{gap:+z.3%}{of}{unfair}"
+    return [("Central optimum", _hourly(best, scales)), ("Cost gap", told), ("Residuals", residuals)]
 
 
 def incidents(summary: dict[str, Any]) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
-from ..core.checks.check import Setting
 from ..core.errors import Collapse, GridflockError
 from ..core.files import write_text
 from ..core.formats.events import Event
@@ -18,6 +17,7 @@ from ..plant_sim.suspects import lies_told
 from ..record.folder import save_scenario, writing
 from ..record.results import RUN_FORMAT, SUMMARY, read_run
 from ..record.trace import TraceWriter
+from ..reports.explanation import Explanation, swinging
 from ..reports.run_page import write_report
 from ..verdict.monitor import Monitor
 from ..verdict.optimality import Optimality, advice, judge, running_cost
@@ -44,8 +44,7 @@ class Recorder:
         self._prepared, self._folder, self._listener, self._report = prepared, folder, listener, report
         scenario = prepared.scenario
         self._trace = TraceWriter(folder, scenario.grid, scenario.tick, prepared.law.states)
-        setting = Setting(scenario.grid, prepared.law.equal_prices, prepared.law.optimal, prepared.typical_price)
-        self._monitor = Monitor(scenario, setting)
+        self._monitor = Monitor(scenario, prepared.setting)
         self._events: list[Event] = []  # all of them, once an operator has changed any
         self._notices = list(prepared.notices)
         self._tick = -1
@@ -110,13 +109,17 @@ class Recorder:
         scenario = simulation.scenario
         law, finished, end = self._prepared.law, outcome == "finished", simulation.plant.observe()
         # The optimum is slow to find, and without a report only a law that claims it needs it.
-        optimality = judge(simulation, law) if finished and (self._report or law.optimal) else Optimality()
+        optimality = (
+            judge(simulation, law, self._prepared.setting)
+            if finished and (self._report or law.optimal)
+            else Optimality()
+        )
         findings = self._monitor.conclude(simulation, finished, optimality)
         if "settling_time" in findings:
             findings["cost"] = running_cost(scenario.grid, end)
         links, incidents = simulation.counts.totals()
         passed = finished and all(check["passed"] for check in findings["checks"])
-        summary = {
+        summary: dict[str, Any] = {
             "format": RUN_FORMAT,
             "gridflock": __version__,
             "verdict": "pass" if passed else "stopped" if outcome == "interrupted" else "fail",
@@ -124,9 +127,10 @@ class Recorder:
             "reason": reason,
             "advice": advice(findings["checks"], law),
             "law": scenario.controller.law,
+            "guard": self._prepared.configs[0]["parameters"].get("guard"),
             **facts,
             "base_mva": scenario.grid.base_mva,
-            "typical_price": self._prepared.typical_price,
+            "typical_price": self._prepared.setting.price,
             "seed": scenario.seed,
             "time": time_of(ticks, scenario.tick),
             "ticks": ticks,
@@ -140,6 +144,11 @@ class Recorder:
             "lies": lies_told(scenario, simulation.schedule, ticks),
             "suspects": simulation.suspects.periods(),
         }
+        summary |= {"explanation": [], "cause_nodes": [], "trend": None}
+        if outcome in ("finished", "collapsed") and not passed:
+            summary |= Explanation(summary, simulation, self._monitor).told()
+        elif finished and (swing := self._monitor.swing()):
+            summary["warnings"].append(f"It had not come to rest. {swinging(swing, simulation)}")
         with writing(self._folder):
             write_text(self._folder / SUMMARY, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
             if scenario.endless:

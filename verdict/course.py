@@ -14,21 +14,25 @@ BLOCK_VALUES, FEWEST_ROWS, MOST_ROWS = 20_000, 10, 2000  # a tape's size, as a m
 class CourseTape:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._lines, nodes = grid, LineLoading(grid), len(grid.nodes)
-        self.tape = Tape(max(FEWEST_ROWS, min(MOST_ROWS, BLOCK_VALUES // nodes)), 6 * nodes + 1)
+        rows = max(FEWEST_ROWS, min(MOST_ROWS, BLOCK_VALUES // nodes))
+        self.tape = Tape(rows, 6 * nodes + 2, spare=rows)  # for the steps of one more tick
 
-    def write(self, state: PlantState, prices: list[float]) -> None:
+    def write(self, time: float, state: PlantState, prices: list[float]) -> None:
         for values in (state.theta, state.omega, state.voltage, prices, state.output):
             self.tape.write(values)
-        self.tape.write([state.conditions.supply.omega if state.conditions.supply else 0.0])
+        supply, tie = state.conditions.supply, state.tie
+        self.tape.write([supply.omega if supply and tie and tie.closed else 0.0, time])
 
-    def read(self, rows: Floats, first: PlantState, groups: list[list[int]]) -> Course:
-        """`rows` are from the tape, and `first` is a state from the same stretch."""
+    def read(self, rows: Floats, first: PlantState, groups: list[list[int]]) -> tuple[Floats, Course]:
+        """The times, in ticks, and the rest of `rows`, which are from the tape. `first` is from the same stretch."""
         grid, conditions = self._grid, first.conditions
-        theta, omega, voltage, prices, output, supply = np.hsplit(rows, [len(grid.nodes) * k for k in (1, 2, 3, 4, 6)])
+        theta, omega, voltage, prices, output, rest = np.hsplit(rows, [len(grid.nodes) * k for k in (1, 2, 3, 4, 6)])
         reference = np.zeros(1)
-        if first.tie and first.tie.closed and grid.utility is not None:
+        if grid.utility is not None and rest[:, 0].any():
             island = next(part for part in grid.islands(conditions.opened) if grid.names[grid.utility] in part)
-            reference = supply * np.isin(grid.names, island)
+            reference = rest[:, :1] * np.isin(grid.names, island)
         loading = self._lines.at(theta, voltage, conditions) if self._lines.lines else rows[:, :0]
         p, q = output[:, ::2], output[:, 1::2]
-        return Course(theta, omega, reference, voltage, prices, p, q, loading, conditions.tripped, groups)
+        return rest[:, 1].copy(), Course(
+            theta, omega, reference, voltage, prices, p, q, loading, conditions.tripped, groups
+        )

@@ -9,15 +9,24 @@ from ..core.formats.expect import Expect
 Entry = dict[str, Any]
 
 
-def entry(check: Check, limit: float, finding: Finding, whole: bool, grows: bool) -> Entry:
+def entry(check: Check, limit: Any, finding: Finding, whole: bool, grows: bool) -> Entry:
     """`whole` says that its period was seen to the end. Before that, only a measure that `grows` can have failed."""
     value, held = finding.value, finding.held
     if held is None:
         held = value is not None and check.sign * value <= check.sign * limit
     reached = whole or (grows and not held) if finding.known is None else finding.known
-    shown = {"value": value if reached else None, "limit": None if limit is True else float(limit)}
-    found = {"name": check.name, "passed": held and reached, "reached": reached, **shown, "unit": check.value_unit}
-    return found | dict(finding.place if reached or value is None else {})
+    shown = {"value": value if reached else None, "limit": float(limit) if isinstance(limit, float) else None}
+    found: Entry = {
+        "name": check.name,
+        "passed": held and reached,
+        "reached": reached,
+        **shown,
+        "unit": check.value_unit,
+    }
+    found |= finding.place if reached or value is None else {}
+    if reached and value is not None and found["limit"] is not None and abs(value - found["limit"]) < finding.error:
+        found["error"] = finding.error
+    return found
 
 
 def loosened(checks: Iterable[Check], expect: Expect) -> list[Entry]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..agents.law import Law
-from ..core.checks.check import Finding
+from ..core.checks.check import Finding, Setting
 from ..core.costs import Cost
 from ..core.formats.grid import Grid
 from ..core.sums import add_up
@@ -20,6 +20,7 @@ from .case import Case
 from .optimum import NoOptimum, solve
 
 SOLVER_SECONDS = 15.0
+COST_FLOOR = 0.01  # of a site's demand, at a typical price
 HELD_BY_OPF = ("voltage", "loading", "line_loading", "reactive")
 
 
@@ -29,7 +30,7 @@ class Optimality(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-def judge(simulation: Simulation, law: type[Law]) -> Optimality:
+def judge(simulation: Simulation, law: type[Law], setting: Setting) -> Optimality:
     end, grid = simulation.plant.observe(), simulation.scenario.grid
     case = Case(grid, end.conditions, end)
     state = interleave(end.theta[case.network.hosts], end.voltage[case.network.hosts])
@@ -40,8 +41,9 @@ def judge(simulation: Simulation, law: type[Law]) -> Optimality:
     except NoOptimum as reason:
         optimum: dict[str, Any] = {"cost": None, "gap": None, "reason": str(reason)}
     else:
-        gap = (case.cost(made[::2]) - best.cost) / max(abs(best.cost), _cost_floor(case, made[::2]))
-        optimum, figures["binding"] = {"cost": best.cost, "gap": gap, "reason": None}, binding_limits(case, best)
+        scale = max(abs(best.cost), _cost_floor(case, setting))
+        optimum = {"cost": best.cost, "gap": (case.cost(made[::2]) - best.cost) / scale, "of": scale, "reason": None}
+        figures["binding"] = binding_limits(case, best)
     found = {name: _worst(grid, values) for name, values in _residuals(simulation, state, made, case, law).items()}
     findings, warnings = _findings(simulation, optimum["gap"], found) if law.optimal else ({}, [])
     if optimum["reason"]:
@@ -69,13 +71,12 @@ def advice(checks: list[dict[str, Any]], law: type[Law]) -> str | None:
     )
 
 
-def _cost_floor(case: Case, p_gen: Floats) -> float:
-    """A gap is relative, and an idle grid can cost nothing. A site's costs and earnings can cancel, too."""
+def _cost_floor(case: Case, setting: Setting) -> float:
+    """A gap is relative, and a grid can cost nothing: it may be idle, or its costs and earnings may cancel."""
     if case.grid.is_site:
-        units = [(k, cost) for k, cost in enumerate(case.costs) if cost and not case.grid.nodes[k].shed]
-        price = max(abs(cost.marginal(p_gen[k])) for k, cost in units)
-        return max(price * float(np.abs(case.demand[::2]).sum()), 1e-300)
-    least, most = (case.cost(p_gen) for p_gen in case.power_limits.T)
+        return max(COST_FLOOR * setting.price * setting.demand, 1e-300)
+    reach = max(10 * setting.demand, 1.0)  # a huge limit may stand for none
+    least, most = (case.cost(p_gen) for p_gen in np.clip(case.power_limits.T, -reach, reach))
     return max(1e-6 * abs(most - least), 1e-300)
 
 
@@ -98,7 +99,7 @@ def _residuals(simulation: Simulation, state: Floats, made: Floats, case: Case, 
     scale = max(float(np.nanmean(np.abs(prices))), 0.01 * abs(simulation.setup.rest.price.mean()), 1e-12)
     rows = zip(case.costs, p_gen.tolist(), prices.tolist(), np.ptp(case.power_limits, axis=1).tolist(), strict=True)
     marginal = np.array([_marginal(cost, p, price, size) if cost else 0.0 for cost, p, price, size in rows])
-    near = 1e-3 * case.grid.total_rating if case.grid.is_site else 1e-6  # a real unit only approaches its setpoint
+    near = 1e-3 * np.abs(case.demand[::2]).sum() if case.grid.is_site else 1e-6  # a real unit only nears its setpoint
     residuals["dispatch"] = _unexcused((marginal - prices) / scale, p_gen, case.power_limits, near)
     if law.equal_prices:
         residuals["price_spread"] = (prices - np.nanmin(prices)) / scale

@@ -10,6 +10,7 @@ from ..core.sums import add_up
 from ..core.units import time_of
 from ..plant_sim.plant import PlantState, Tie
 from ..plant_sim.schedule import Span
+from ..plant_sim.simulation import Simulation
 
 _ENERGIES = "demand", "imported", "exported", "generated", "discharged", "charged", "shed", "curtailed", "losses"
 
@@ -21,28 +22,28 @@ class SiteRecord:
         self._sums = dict.fromkeys(_ENERGIES, 0.0)  # of powers, over the ticks that are over
         self._costs = [0.0] * len(self._grid.nodes)  # likewise
         self._last: PlantState | None = None
+        self._time = 0.0  # of that, in ticks
         self._closed = True
-        self._islanded: list[list[int | None]] = []  # the ticks at which the breaker opened, and closed again
+        self._islanded: list[list[float | None]] = []  # the ticks at which the breaker opened, and closed again
         self._reconnections: list[dict[str, Any]] = []
-        self._supplied_at = 0  # the tick since which the site could have been tied
-        self._sold_dearer = 0  # ticks in which `sell` was above `buy`
+        self._sold_dearer = False
+        self._supplied_at = 0.0  # since when the supply has been sound and on offer; infinite while it is not
 
-    def observe(self, tick: int, state: PlantState) -> None:
-        before, self._last = self._last, state
-        if before:
-            self._add(before)
+    def observe(self, tick: float, state: PlantState) -> None:
+        if self._last:
+            self._add(self._last, tick - self._time)
+        self._last, self._time = state, tick
         tie, supply = state.tie, state.conditions.supply
-        if not tie or not supply or self._grid.utility is None:
+        if not tie or not supply:
             return
-        if supply.sell > supply.buy:
-            self._sold_dearer += 1
-        if not supply.live or supply.leave:
-            self._supplied_at = tick + 1
+        self._sold_dearer |= supply.sell > supply.buy
+        is_offered = supply.is_sound(self._grid.frequency) and not supply.leave
+        self._supplied_at = min(self._supplied_at, tick) if is_offered else math.inf
         if tie.closed != self._closed:
             self._note_breaker(tick, tie)
 
     @interpreted
-    def _note_breaker(self, tick: int, tie: Tie) -> None:
+    def _note_breaker(self, tick: float, tie: Tie) -> None:
         assert self._grid.utility is not None
         self._closed = tie.closed
         if not tie.closed:
@@ -56,26 +57,26 @@ class SiteRecord:
                     "angle_deg": math.degrees(tie.angle_gap),
                     "frequency_hz": tie.omega_gap / math.tau,
                     "voltage": tie.voltage_gap,
-                    "after": time_of(tick - self._supplied_at, self._tick),
+                    "after": time_of(max(0.0, tick - self._supplied_at), self._tick),
                 }
             )
 
-    def _add(self, state: PlantState) -> None:
+    def _add(self, state: PlantState, ticks: float) -> None:
         sums, output, conditions = self._sums, state.output.tolist(), state.conditions
         demand = add_up(conditions.demand[::2].tolist())
-        sums["demand"] += demand
-        sums["losses"] += add_up(output[::2]) - demand
+        sums["demand"] += ticks * demand
+        sums["losses"] += ticks * (add_up(output[::2]) - demand)
         for k, traits in self._units:
             p = output[2 * k]
-            self._costs[k] += conditions.bill(self._grid, k, p)
+            self._costs[k] += ticks * conditions.bill(self._grid, k, p)
             if traits.ties:
-                sums["imported" if p > 0 else "exported"] += abs(p)
+                sums["imported" if p > 0 else "exported"] += ticks * abs(p)
             elif traits.stores:
-                sums["discharged" if p > 0 else "charged"] += abs(p)
+                sums["discharged" if p > 0 else "charged"] += ticks * abs(p)
             else:
-                sums["shed" if traits.sheds else "generated"] += p
+                sums["shed" if traits.sheds else "generated"] += ticks * p
             if traits.renewable:
-                sums["curtailed"] += max(state.limits[k][1] - p, 0.0)
+                sums["curtailed"] += ticks * max(state.limits[k][1] - p, 0.0)
 
     def figures(self) -> dict[str, Any]:
         """The summary's `energy`, `islanded` and `reconnections`."""
@@ -91,13 +92,6 @@ class SiteRecord:
             "reconnections": self._reconnections,
         }
 
-    def warnings(self) -> list[str]:
-        text = (
-            "`sell` was above `buy`; check that they are not swapped. The costs of the run are at the true prices. The "
-            "laws, the central optimum and the gap took `buy` for both, so to export more may have paid."
-        )
-        return [text] * bool(self._sold_dearer)
-
     def never_left(self, spans: list[Span]) -> list[str]:
         """The planned outages in which the breaker stayed closed."""
         return [
@@ -110,7 +104,30 @@ class SiteRecord:
 
     def reconnection(self) -> Finding | None:
         """Whether it is tied again, and after how long. None if it never left, or the supply is not back."""
-        supply = self._last.conditions.supply if self._last else None
-        if not self._islanded or not supply or not supply.live or supply.leave:
+        if not self._islanded or self._supplied_at == math.inf or self._grid.utility is None:
             return None
-        return Finding(self._reconnections[-1]["after"] if self._closed else None, held=self._closed)
+        if self._closed:
+            return Finding(self._reconnections[-1]["after"], held=True)
+        delay = self._grid.nodes[self._grid.utility].given["reconnect_delay"]
+        if time_of(self._time - self._supplied_at, self._tick) <= delay:
+            return Finding(None, {"detail": f"the utility's reconnect_delay of {delay:g} s"}, held=False, known=False)
+        return Finding(None, held=False)
+
+    def warnings(self, simulation: Simulation) -> list[str]:
+        assert self._last
+        grid, found, supply = self._grid, [], self._last.conditions.supply
+        for k, traits in self._units:
+            shed = self._last.output.item(2 * k)
+            if traits.sheds and not simulation.roster.seats[k].alive and shed > 0.01 * self._last.limits[k][1]:
+                found.append(
+                    f"Node {grid.names[k]} still sheds {grid.power_text(shed)}, needed or not: "
+                    "its agent is dead, and its last command stays in force."
+                )
+        if supply and supply.live and not self._closed and not supply.is_sound(grid.frequency):
+            found.append("The breaker stays open, since the supply is outside the range in which a site may join it.")
+        if self._sold_dearer:
+            found.append(
+                "`sell` was above `buy`; check that they are not swapped. The costs of the run are at the true prices. "
+                "The laws, the central optimum and the gap took `buy` for both, so to export more may have paid."
+            )
+        return found

@@ -62,6 +62,8 @@ class Guard(ABC):
         self._limits = {"omega_ref": FASTEST_REFERENCE, **limits}
         self._round_trip = ticks(ROUND_TRIP_SECONDS + QUIET_SPELLS * law.longest_quiet, law.tick)
         self._probation = ticks(PROBATION_SECONDS, law.tick)
+        # Runs on ideal units keep their released traces, in which a restarted agent answers at once.
+        self._first_patience = 0 if law.node.on_site else self._probation
         self._links: dict[str, _Link] = {}
         self._first = self._now = UNHEARD  # ticks
 
@@ -133,6 +135,10 @@ class Guard(ABC):
             return
         # What cannot be checked is still answered, or two ends that had lost touch would each wait for the other.
         link.answered = heard
+        if UNHEARD < ack < self._first and tick >= link.ack_since + self._first_patience:
+            # It still answers an earlier life. If it lies, an answer would fit the lie, and so look false to its own
+            # guard, which would never answer this life. With none, it must answer, and can then be checked.
+            link.answered = None
         if said is not None:
             if link.doubted_until is not None:
                 link.clear_from = tick + self._probation

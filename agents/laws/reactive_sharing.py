@@ -44,7 +44,7 @@ class ReactiveSharing:
             if measured["breaker"]:
                 total, most = total + TIE_PUSH * measured["q_out"] / node.rating, TIED_SHARE
             else:
-                total += LEVEL_PUSH * ((measured["supply_voltage"] or 1.0) - voltage)
+                total += LEVEL_PUSH * ((measured["supply_voltage"] if measured["supply"] else 1.0) - voltage)
         elif node.traits.sets_droop_voltage and node.rating and not node.tripped:
             # What its limits deny it is no error, so that a unit at a limit only passes the others' share on.
             low, high = measured["q_min"] / node.rating, measured["q_max"] / node.rating

@@ -42,7 +42,7 @@ def _beyond(values: Floats, limits: Floats) -> Floats:
     "frequency",
     "Frequency deviation",
     Parameter(math.tau * 1e-4, "frequency", "the deviation at every node; from the utility's while tied to it"),
-    "The frequency was {value} off at {place}, against {limit}.",
+    "The frequency at {place} was {value} off {t}, against {limit}.",
 )
 def _frequency(setting: Setting) -> Measure:
     return Measure(_everyone(setting.grid), lambda course: np.abs(course.omega - course.reference))
@@ -52,7 +52,7 @@ def _frequency(setting: Setting) -> Measure:
     "price",
     "Price spread",
     Parameter(1e-3, "share", "the spread among live agents in contact, for a law that claims equal prices"),
-    "The price at {place} was {value} above the lowest, against {limit}.",
+    "The price at {place} was {value} above the lowest {t}, against {limit}.",
 )
 def _price(setting: Setting) -> Measure:
     floor = max(PRICE_FLOOR * abs(setting.price), 1e-12)
@@ -76,8 +76,9 @@ def _price(setting: Setting) -> Measure:
     "voltage",
     "Voltage beyond limits",
     Parameter(1e-3, "voltage", "how far a node is outside its `u_min` and `u_max`, or its default band", least=0),
-    "The voltage at {place} was {value} beyond its limits.",
+    "The voltage at {place} was {value} beyond its limits {t}.",
     is_limit=True,
+    blames_place=True,
 )
 def _voltage(setting: Setting) -> Measure:
     grid, nodes = setting.grid, setting.grid.nodes
@@ -94,8 +95,8 @@ def _voltage(setting: Setting) -> Measure:
     return Measure(_everyone(grid), table)
 
 
-_FELL = "The voltage at {place} fell to {value} at {t}, below {limit}."
-_ROSE = "The voltage at {place} rose to {value} at {t}, above {limit}."
+_FELL = "The voltage at {place} fell to {value} {t}, below {limit}."
+_ROSE = "The voltage at {place} rose to {value} {t}, above {limit}."
 
 
 @bound("highest_voltage", "Highest voltage", Parameter(None, "voltage", "a ceiling for every node", above=0), _ROSE)
@@ -110,8 +111,9 @@ def _voltages(setting: Setting) -> Measure:
     "loading",
     "Loading of units",
     Parameter(1.005, "loading", "a unit's apparent power over its `rating`"),
-    "The unit at {place} ran at {value} of its rating.",
+    "The unit at {place} ran at {value} of its rating {t}.",
     is_limit=True,
+    blames_place=True,
     warning=("Above their rating, counting reactive power", 1.001, "{:.0%}"),
 )
 def _loading(setting: Setting) -> Measure:
@@ -125,24 +127,26 @@ def _loading(setting: Setting) -> Measure:
     "line_loading",
     "Loading of lines",
     Parameter(1.005, "loading", "what a line or a transformer carries, over its rating"),
-    "The {place} carried {value} of its rating.",
+    "The {place} carried {value} of its rating {t}.",
     of_lines=True,
     is_limit=True,
+    blames_place=True,
     warning=("Lines above their rating", 1.001, "{:.0%}"),
 )
 def _line_loading(setting: Setting) -> Measure:
     return Measure([k for k, line in enumerate(setting.grid.lines) if line.limit], lambda course: course.line_loading)
 
 
-def _excess(grid: Grid, places: list[int], power: str, key: str) -> Measure:
-    limits = np.array([getattr(grid.nodes[k], key) for k in places], float).reshape(-1, 2)
-    sizes = np.array([max(node.rating or 0.0, *map(abs, node.power_limits)) for node in grid.nodes])
-    # A reactive limit may be small beside its unit, and is then judged by its own size.
-    own = np.abs(np.where(np.isfinite(limits), limits, 0.0)).max(axis=1, initial=0.0)
-    sizes = np.where(own > 0, own, np.where(sizes > 0, sizes, sizes.max())[places])
+def _excess(setting: Setting, places: list[int], power: str, key: str) -> Measure:
+    """As a share of the limit that is passed. A limit of 0 takes the demand's size, or its unit's if less."""
+    nodes = [setting.grid.nodes[k] for k in places]
+    low, high = np.array([getattr(node, key) for node in nodes], float).reshape(-1, 2).T
+    own = [min(setting.demand, max(node.rating or 0.0, *map(abs, node.power_limits)) or math.inf) for node in nodes]
+    below, above = (np.where(np.isfinite(limit) & (limit != 0), np.abs(limit), own) for limit in (low, high))
 
     def table(course: Course) -> Floats:
-        excess: Floats = _beyond(getattr(course, power)[:, places], limits) / sizes
+        values = getattr(course, power)[:, places]
+        excess: Floats = np.maximum(np.maximum((low - values) / below, (values - high) / above), 0.0)
         excess[:, [k in course.tripped for k in places]] = 0.0
         return excess
 
@@ -152,53 +156,58 @@ def _excess(grid: Grid, places: list[int], power: str, key: str) -> Measure:
 @bound(
     "power",
     "Power beyond a unit's limits",
-    Parameter(5e-3, "share", "a real unit's excess over `p_min` or `p_max`, as a share of the larger"),
-    "The unit at {place} was {value} beyond a limit of its power.",
+    Parameter(5e-3, "share", "a real unit's excess over `p_min` or `p_max`, as a share of that limit"),
+    "The unit at {place} was {value} beyond a limit of its power {t}.",
     is_limit=True,
+    blames_place=True,
 )
 def _power(setting: Setting) -> Measure:
     grid = setting.grid  # the plant itself clips an ideal unit's p_g
-    return _excess(grid, [k for k in _own_units(grid) if grid.nodes[k].traits.real], "p", "power_limits")
+    return _excess(setting, [k for k in _own_units(grid) if grid.nodes[k].traits.real], "p", "power_limits")
 
 
 @bound(
     "reactive",
     "Reactive power beyond limits",
     Parameter(5e-3, "share", "a unit's excess over `q_min` or `q_max`, likewise"),
-    "The unit at {place} was {value} beyond a limit of its reactive power.",
+    "The unit at {place} was {value} beyond a limit of its reactive power {t}.",
     is_limit=True,
+    blames_place=True,
     warning=("Beyond their reactive limits", 0.05, "by {:.0%}"),
 )
 def _reactive(setting: Setting) -> Measure:
     grid = setting.grid
     limited = [k for k in _own_units(grid) if (grid.nodes[k].q_min, grid.nodes[k].q_max) != (None, None)]
-    return _excess(grid, limited, "q", "reactive_limits")
+    return _excess(setting, limited, "q", "reactive_limits")
 
 
 @bound(
     "exchange",
     "Import or export beyond limits",
     Parameter(5e-3, "share", "the excess over the utility's import or export limit, likewise"),
-    "The exchange with the utility was {value} beyond its limit.",
+    "The exchange with the utility was {value} beyond its limit {t}.",
     is_limit=True,
+    blames_place=True,
     warning=("Beyond its import or export limit", 0.05, "by {:.0%}"),
 )
 def _exchange(setting: Setting) -> Measure:
     grid = setting.grid
-    return _excess(grid, [] if grid.utility is None else [grid.utility], "p", "power_limits")
+    return _excess(setting, [] if grid.utility is None else [grid.utility], "p", "power_limits")
 
 
 @bound(
     "ride_through.frequency",
     "Ride-through frequency",
     Parameter(0.02, "share", "the deviation from nominal", CONTINUOUS),
-    "The frequency at {place} was {value} off nominal at {t}, against {limit}.",
+    "The frequency at {place} was {value} off nominal {t}, against {limit}.",
     unit="rad/s",
+    scale=lambda grid: math.tau * grid.frequency,
+    remedy="The first swing is over before any agent can act: lower a unit's `droop`, or add inertia or storage.",
     period="run",
 )
 def _from_nominal(setting: Setting) -> Measure:
     grid = setting.grid
-    return Measure(_everyone(grid, grid.is_site), lambda course: np.abs(course.omega), math.tau * grid.frequency)
+    return Measure(_everyone(grid, grid.is_site), lambda course: np.abs(course.omega))
 
 
 @bound(

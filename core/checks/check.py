@@ -11,7 +11,7 @@ from ..declared import Parameter
 from ..formats.grid import Grid
 
 Floats = NDArray[np.float64]
-UNITS = {"frequency": "rad/s", "voltage": "p.u.", "time": "s"}  # of the summary; a share has none
+UNITS = {"frequency": "rad/s", "voltage": "p.u.", "time": "s", "energy": "kWh"}  # of the summary; a share has none
 
 
 class Setting(NamedTuple):
@@ -21,10 +21,11 @@ class Setting(NamedTuple):
     equal_prices: bool  # the law's claims
     optimal: bool
     price: float  # a typical one
+    demand: float  # at the start, or what stands in for it
 
 
 class Course(NamedTuple):
-    """A stretch of the run in which no breaker moves, and the agents in contact stay the same. A row is an instant."""
+    """A stretch of the run in which nothing trips, and the agents in contact stay the same. A row is an instant."""
 
     theta: Floats
     omega: Floats
@@ -41,7 +42,6 @@ class Course(NamedTuple):
 class Measure(NamedTuple):
     places: Sequence[int]  # the node, or the line, of each column. With none, the check does not apply
     table: Callable[[Course], Floats]
-    scale: float = 1.0  # from the limit as `expect` has it, to the table's unit
 
 
 class Finding(NamedTuple):
@@ -49,6 +49,7 @@ class Finding(NamedTuple):
     place: Mapping[str, Any] = {}  # further keys for the summary
     held: bool | None = None  # where there is no limit to compare with
     known: bool | None = None  # whether the run went far enough to tell. Left out: if it finished
+    error: float = 0.0  # how far the numerical solution can be off
 
 
 class Facts(NamedTuple):
@@ -59,9 +60,7 @@ class Facts(NamedTuple):
     has_events: bool
     figures: Mapping[str, Any]  # of the summary
     unshown: list[str]  # events that came too late
-    overload: Finding  # the longest stretch beyond a limit of the grid
-    reconnection: Finding | None
-    optimality: Mapping[str, Finding]  # by the check's name
+    findings: Mapping[str, Finding]  # of what `verdict` follows through the run, by the check's name
 
 
 @dataclass(frozen=True)
@@ -74,6 +73,12 @@ class Check:
     key: str = ""  # in `expect`, if that is not its name
     unit: str | None = None  # if that is not its limit's
     sign: int = 1  # −1 if its limit is a floor
+    scale: Callable[[Grid], float] | None = None  # from its limit as a scenario has it, to its unit
+    remedy: str = ""  # what to try if it fails
+    blames_place: bool = False  # where it failed is where the cause lies
+
+    def scaled(self, limit: Any, grid: Grid) -> Any:
+        return limit * self.scale(grid) if self.scale else limit
 
     @property
     def path(self) -> list[str]:

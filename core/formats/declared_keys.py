@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, create_model
 
 from .. import units
 from ..declared import REQUIRED, Dimension, Parameter
+from ..ieee1547 import CATEGORIES
 from .cost_curves import CostSpec
 from .quantities import Apparent, Energy, PerUnit, Power, Price, Ramp, Reactive, Voltage
 from .values import Fraction, Frequency, Model, Number, Seconds
@@ -36,6 +37,7 @@ _TYPES: dict[Dimension, Any] = {
     "cost": CostSpec,
     "loading": Annotated[float, BeforeValidator(_loading), WithJsonSchema({"type": ["number", "string"]})],
     "per unit": PerUnit,
+    "category": Literal[*CATEGORIES],
 }
 
 

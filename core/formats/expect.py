@@ -12,6 +12,7 @@ from ..errors import Problem
 from .declared_keys import field_of, model_of, type_of
 from .values import Model, Off, Period, Seconds
 
+STANDARD = "ieee1547"
 _Switch = Annotated[bool, PlainSerializer(lambda on: on or "off")]
 _OF_WINDOWS = [bound for bound in BOUNDS if bound.period == "last"]
 
@@ -25,7 +26,7 @@ class Limits(Model):
         part = getattr(self, key, None)
         return part.plain() if isinstance(part, Limits) else value
 
-    def limit(self, check: Check) -> float | None:
+    def limit(self, check: Check) -> Any:
         """None if the check is off. One that is only on or off has True."""
         found: Any = self
         for key in check.path:
@@ -42,13 +43,28 @@ def _fields(*group: str) -> dict[str, Any]:
 
 
 if TYPE_CHECKING:
-    RideThrough = Limits
+    Throughout = Limits
     Bounds = Limits
     Checks = Limits
 else:
-    RideThrough = model_of("RideThrough", Limits, _fields("ride_through"))
+    Throughout = model_of("Throughout", Limits, _fields("ride_through"))
     Bounds = model_of("Bounds", Limits, {own.name: _field(replace(own.limit, default=None)) for own in _OF_WINDOWS})
     Checks = model_of("Checks", Limits, _fields())
+
+
+class RideThrough(Throughout):
+    """What a site must stay within throughout. The standard's timers take the place of the bounds that are left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_the_standard(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            if data.lower().replace(" ", "") != STANDARD:
+                raise Problem(f"'{data[:40]}' is not known. Write {STANDARD}, {{{STANDARD}: III}}, off, or bounds.")
+            data = {STANDARD: "II"}
+        if isinstance(data, dict) and str(data.get(STANDARD)).lower() not in ("none", "off", "false"):
+            return dict.fromkeys(cls.model_fields, "off") | data
+        return data
 
 
 class Window(Bounds):

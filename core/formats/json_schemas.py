@@ -10,6 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from ..errors import InputError, suggestion
 from .communication import GRAPHS
+from .expect import STANDARD
 from .grid import Grid
 from .link_keys import RecordingFile, Trigger
 from .scenario import Scenario
@@ -47,6 +48,7 @@ def _add_short_forms(schema: dict[str, Any]) -> None:
         for key in models[model]["properties"].keys() - {"from", "to", "last", "during"}:
             own = models[model]["properties"]
             own[key] = {"anyOf": [own[key], _OFF]}
+    models["Expect"]["properties"]["ride_through"]["anyOf"].append({"const": STANDARD})
     outage = models["Event"]["properties"]["outage"]
     outage["anyOf"].append({"type": ["integer", "string"]})
 

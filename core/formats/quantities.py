@@ -257,7 +257,7 @@ Level = Annotated[Voltage, _ABOVE_ZERO]
 Deviation = Annotated[float, DEVIATION.reader, _WRITER, _SCHEMA]  # in rad/s
 Impedance = Annotated[float, _IMPEDANCE.reader, _WRITER, _SCHEMA]
 Capacitance = Annotated[float, _CAPACITANCE.reader, _WRITER, _SCHEMA, Field(ge=0)]  # as a susceptance
-Energy = Annotated[float, _ENERGY.reader, _WRITER, _SCHEMA, _ABOVE_ZERO]  # in p.u. hours
+Energy = Annotated[float, _ENERGY.reader, _WRITER, _SCHEMA]  # in p.u. hours
 Price = Annotated[float, _PRICE.reader, _WRITER, _SCHEMA]  # for each p.u. hour
 Curvature = Annotated[float, _CURVATURE.reader, _WRITER, _SCHEMA]
 Ramp = Annotated[float, _RAMP.reader, _WRITER, _SCHEMA, _ABOVE_ZERO]  # in p.u. a second

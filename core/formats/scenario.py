@@ -28,6 +28,7 @@ from .plant_case import PlantCase
 from .quantities import Base
 from .values import FORMAT, NEWEST_FORMAT, Format, Model, NodeId, Pair, Period, plain_name
 
+USUAL_STEP = 0.05
 MAX_TICKS = 1_000_000_000
 MAX_ROWS = 200_000_000
 MAX_EVENTS = 100_000
@@ -75,7 +76,9 @@ class Scenario(Model):
     duration: Annotated[float, BeforeValidator(_duration), Field(gt=0), WithJsonSchema({"type": ["number", "string"]})]
     tick: Annotated[Period, Field(ge=1e-5, le=60)] = Field(0.05, description="left out: the law's")
     sample: Period = Field(0.5, description="time between the trace's rows")
-    plant_step: Annotated[Period, Field(ge=1e-5)] = Field(0.05, description="the integrator's longest step")
+    plant_step: Annotated[Period, Field(ge=1e-5)] | None = Field(
+        None, description="the integrator's longest step; left out: 50 ms, and on a site the tick"
+    )
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 1
     controller: Controller = Controller()
     communication: Annotated[str | list[list[str]], BeforeValidator(_communication)] = "lines"
@@ -142,6 +145,10 @@ class Scenario(Model):
     @property
     def ticks(self) -> int | None:
         return None if self.endless else max(1, units.ticks(self.duration, self.tick))
+
+    @property
+    def longest_step(self) -> float:
+        return self.plant_step or (self.tick if self.grid.is_site else USUAL_STEP)
 
     @cached_property
     def links(self) -> list[tuple[str, str]]:

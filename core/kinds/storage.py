@@ -28,7 +28,7 @@ STORAGE = Kind(
     keys={
         **NAMEPLATE,
         "p_max": Parameter(REQUIRED, "power", "the most that it gives, and takes"),
-        "capacity": Parameter(REQUIRED, "energy", "what it holds when full"),
+        "capacity": Parameter(REQUIRED, "energy", "what it holds when full", above=0),
         "charge": Parameter(REQUIRED, "share", "of its capacity, at the start"),
         "efficiency": Parameter(REQUIRED, "share", "one way", above=0),
         "price": Parameter(REQUIRED, "price", "what its stored energy is worth"),

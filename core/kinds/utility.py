@@ -28,6 +28,9 @@ UTILITY = Kind(
         "buy": Parameter(REQUIRED, "price", "of what it takes"),
         "sell": Parameter(REQUIRED, "price", "of what it gives"),
         "short_circuit": Parameter(None, "apparent power", "the supply's short-circuit power", "stiff"),
+        "reconnect_delay": Parameter(
+            0.0, "time", "for which the supply must have been sound before the breaker closes"
+        ),
     },
     constants={
         "x_over_r": Parameter(10.0, "number", "X/R of a supply that is not stiff", ASSUMED),
@@ -42,7 +45,7 @@ UTILITY = Kind(
     readings={
         **DELIVERED,
         "breaker": Signal("flag", "it is closed"),
-        "supply": Signal("flag", "it is there, and the site may be tied to it"),
+        "supply": Signal("flag", "the site is tied to it, or may be: it is there and sound"),
         "supply_omega": Signal("frequency", "beyond the breaker"),
         "supply_voltage": Signal("voltage", "beyond the breaker"),
         "angle_gap": Signal("angle", "the supply's angle less the busbar's, within ±π"),

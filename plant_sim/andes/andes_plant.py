@@ -18,7 +18,7 @@ from ..physics.collapse import CollapseWatch
 from ..physics.network import Network, interleave
 from ..physics.resting_point import Rest
 from ..physics.units.real import RealUnits
-from ..plant import Conditions, PlantState
+from ..plant import Conditions, PlantState, Witness
 from .case import Case
 from .loading import attempt
 from .machines import Machine, in_service
@@ -64,10 +64,11 @@ class AndesPlant:
     @classmethod
     def of(cls, scenario: Scenario, rest: Rest) -> "AndesPlant":
         assert scenario.plant
-        return cls(scenario.plant, scenario.grid, rest, scenario.tick, scenario.plant_step)
+        return cls(scenario.plant, scenario.grid, rest, scenario.tick, scenario.longest_step)
 
     def __init__(self, plant: PlantCase, grid: Grid, rest: Rest, tick: float, longest_step: float) -> None:
         self._case = case = Case(plant)
+        self.witness: Witness | None = None
         self.system = system = case.system
         self._grid, self._rest, self.conditions = grid, rest, rest.conditions
         self._tick, self._substeps = tick, max(1, ticks(tick, longest_step))
@@ -216,9 +217,11 @@ class AndesPlant:
     def command(self, node: int, p_gen: float, setpoint: float) -> None:
         self._p_gen[node], self._setpoint[node] = clip(p_gen, *self._limits[node]), setpoint
 
-    def advance(self) -> None:
+    def advance(self, parts: int = 1) -> None:
         self._hand_over_setpoints()
-        for _ in range(self._substeps):
+        for done in range(self._substeps):
+            if done and self.witness:
+                self.witness.between_ticks(done / self._substeps, self.observe())
             self._move(self._solver.step, self._tick / self._substeps)
 
     def _hand_over_setpoints(self) -> None:

@@ -12,17 +12,19 @@ They hold for M = 0 and A = 0 too, and both stages share one matrix. A real unit
 """
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.compiling import interpreted
 from .network import Flags, Floats, interleave
-from .newton import Equations, Newton
+from .newton import Equations, Newton, NoSolution
 from .units.ideal import Machines
 
 GAMMA = 1 - math.sqrt(0.5)
 _EXTRAPOLATION = (1 - GAMMA) / GAMMA
+JUMP_PARTS = 32
 
 
 def amplification(z: Any) -> Any:
@@ -55,7 +57,9 @@ class Stepper:
         self._linear = self._angle_lag + vector(0.0, machines.inverter)
         self._by_setpoint = vector(0.0, machines.excitation_gain)
         self._stage_rate = vector(~model.instant / g, 0.0, model.moving / g)
-        self._mean_rate = vector(model.instant / step, 0.0)
+        # An algebraic angle jumps with the demand. A site's steps vary, so its ω is taken after any such jump.
+        self._from_stage = len(model.moving) > 0
+        self._mean_rate = vector(model.instant / (step - g if self._from_stage else step), 0.0)
         weight, square = vector(1.0, ~machines.inverter, 1.0), vector(0.0, field_lag + machines.excitation_gain)
         self.newton = Newton(model.equations, weight, square)
 
@@ -76,10 +80,18 @@ class Stepper:
             linear - self._field_lag * base,
             constant - self._angle_lag * base - self._momentum * base_rate,
         )
-        return second, (second - base) * self._stage_rate + (second - state) * self._mean_rate
+        turned = second - (first if self._from_stage else state)
+        return second, (second - base) * self._stage_rate + turned * self._mean_rate
 
 
 def solve_algebraic(model: Model, state: Floats, constant: Floats) -> Floats:
     """The state just after an event: what has dynamics stays, and the rest jumps."""
     free = model.vector(model.instant, ~(model.machines.generator | model.machines.inverter), ~model.moving)
-    return Newton(model.equations, free, 0 * free).solve(state, 1 - free, np.where(free, constant, -state))
+    newton, wanted = Newton(model.equations, free, 0 * free), np.where(free, constant, -state)
+    with suppress(NoSolution):
+        return newton.solve(state, 1 - free, wanted)
+    # From afar Newton's method can miss a solution that is there, so let the change come on gradually.
+    change = np.where(free, model.equations.power(state) + constant, 0.0)
+    for left in np.linspace(1, 0, JUMP_PARTS + 1)[1:]:
+        state = newton.solve(state, 1 - free, wanted - left * change)
+    return state

@@ -89,8 +89,10 @@ class Newton:
                 size = float(np.abs(correction).max())
                 if not np.isfinite(size):
                     break
-                # Short steps stay on the branch of solutions that the grid is on.
-                state = state - correction * min(1.0, 0.3 / max(size, 1e-300))
+                # Short steps stay on the branch of solutions that the grid is on. A unit's states have no branches,
+                # and on a small unit's rating they can be far from 1.
+                moved = float(np.abs(correction[: 2 * self._network.size]).max())
+                state = state - correction * min(1.0, 0.3 / max(moved, 1e-300))
                 if size < TOLERANCE:
                     return state
             self.inverse = None

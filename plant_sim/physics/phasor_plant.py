@@ -12,17 +12,18 @@ from ...core.formats.grid import Grid
 from ...core.formats.scenario import Scenario
 from ...core.messages import Message
 from ...core.units import clip, ticks
-from ..plant import Conditions, PlantState
+from ..plant import Conditions, PlantState, Witness
 from .collapse import CollapseWatch
 from .growth import Growth, growing_modes, hides
 from .integrator import Model, Stepper, solve_algebraic
 from .network import Floats, Network, interleave
 from .newton import NoSolution
 from .resting_point import Rest
+from .step_control import StepControl
 from .units.ideal import Machines, input_weights
 from .units.real import RealUnits, SiteEquations
+from .units.unit import ANGLE_WEIGHT
 
-MAX_HALVINGS = 5  # of a step that finds no solution
 MAX_REFINEMENTS = 6  # of every step, to show a mode that grows
 LOOK_SECONDS, LOOKS_KEPT = 1.0, 16  # a look for such modes is taken only this far from where the last ones were:
 MOVED_VOLTAGE, MOVED_POWER = 0.02, 0.2
@@ -48,8 +49,9 @@ class PhasorPlant:
         # [p_g, voltage setpoint] of each node: a list, since agents' answers fill it one by one.
         self.inputs: list[float] = interleave(rest.p_gen, rest.setpoint).tolist()
         self._busbars = slice(2 * network.size)
-        self._tick, self._substeps = tick, max(1, ticks(tick, longest_step))
-        self._finest = self._substeps << MAX_REFINEMENTS
+        self._tick, self._finest = tick, max(1, ticks(tick, longest_step)) << MAX_REFINEMENTS
+        self._steppers: dict[int, Stepper] = {}  # by level
+        self.witness: Witness | None = None
         self._warnings: list[str] = []
         self._growth: Growth | None = None
         self._ticks = 0
@@ -63,10 +65,20 @@ class PhasorPlant:
             self._setpoint_bounds[unit.position] = (0.5, 1.5) if unit.node.rating else (0.0, 0.0)
         self._limit_ideal_units(self.conditions.available)
         self._configure()
+        self._control = StepControl(tick, max(1, ticks(tick, longest_step)), self._error_weights())
+
+    def _error_weights(self) -> Floats | None:
+        if not self.real.units:
+            return None
+        own = [weight for unit in self.real.units for weight in unit.error_weights()]
+        return self.model.vector(ANGLE_WEIGHT * ~self.model.instant, 0.0, own)
+
+    def fix_step(self, longest: float) -> None:
+        self._control, self._steppers = StepControl(self._tick, max(1, ticks(self._tick, longest)), None), {}
 
     @classmethod
     def of(cls, scenario: Scenario, rest: Rest) -> "PhasorPlant":
-        return cls(scenario.grid, rest, scenario.tick, scenario.plant_step)
+        return cls(scenario.grid, rest, scenario.tick, scenario.longest_step)
 
     @interpreted
     def _configure(self) -> None:
@@ -78,7 +90,7 @@ class PhasorPlant:
         self._delivers = interleave(*[[node.is_unit and not node.traits.real for node in nodes]] * 2)
         self._damping = np.array([node.damping for node in nodes])
         self._limited = [k for k, node in enumerate(nodes) if node.limits_ideal_output]
-        self._steppers: dict[int, Stepper] = {}
+        self._steppers = {}
         self._looked_at: deque[tuple[Floats, Floats]] = deque(maxlen=LOOKS_KEPT)  # voltages and powers
         self._ends = network.ends_by_node()
         self._opened: dict[int, list[int]] = {}  # each node's open lines, by their position among its own
@@ -242,16 +254,21 @@ class PhasorPlant:
             self._warnings,
         )
 
-    def advance(self) -> None:
+    def advance(self, parts: int = 1) -> None:
         excitation, constant = self._drive()
-        if not self._looked_at or not self._ticks % max(1, round(LOOK_SECONDS / self._tick)):
-            self._look_for_growth()
-        self._ticks += 1
-        for _ in range(self._substeps):
-            self._advance(excitation, constant, 0)
-            if self.real.units:
-                self._protect()
-        self._watch.check(self.conditions, self.state, self.rate, self._growth)
+        control = self._control
+        if control.share % 1 == 0:
+            if not self._looked_at or not self._ticks % max(1, round(LOOK_SECONDS / self._tick)):
+                self._look_for_growth()
+            self._ticks += 1
+        control.begin(parts)
+        while control.has_more():
+            if not self._try_step(excitation, constant):
+                continue
+            if control.adapts or not control.has_more():
+                self._watch.check(self.conditions, self.state, self.rate, self._growth)
+            if self.witness and control.share < 1:
+                self.witness.between_ticks(control.share, self.observe())
 
     def _hand_over_setpoints(self) -> None:
         for unit in self.real.units:
@@ -269,23 +286,34 @@ class PhasorPlant:
         constants[self._busbars] = self.network.to_busbars(constant)
         return excitations, constants
 
-    def _advance(self, inputs: Floats, constant: Floats, halvings: int) -> None:
-        if halvings not in self._steppers:
-            self._steppers[halvings] = Stepper(self.model, self._tick / self._substeps / (1 << halvings))
+    def _try_step(self, inputs: Floats, constant: Floats) -> bool:
+        """False if a shorter one must be tried."""
+        control, busbars = self._control, self._busbars
+        control.fit(self.real.longest_step() if control.adapts else math.inf)
+        step = control.step
+        if control.level not in self._steppers:
+            self._steppers[control.level] = Stepper(self.model, step)
+        stepper = self._steppers[control.level]
         try:
-            stepper = self._steppers[halvings]
             if self.take_step:
-                self.state, self.rate = self.take_step(stepper, self.state, self.rate, inputs, constant)
+                state, rate = self.take_step(stepper, self.state, self.rate, inputs, constant)
             else:
-                self.state, self.rate = stepper.advance(self.state, self.rate, inputs, constant)
+                state, rate = stepper.advance(self.state, self.rate, inputs, constant)
         except NoSolution as failure:
-            if halvings == MAX_HALVINGS:
+            if not control.halve():
                 raise self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth) from None
-            self._advance(inputs, constant, halvings + 1)
-            self._advance(inputs, constant, halvings + 1)
+            return False
+        if not control.adapts:
+            control.move_on(0)
+        elif not control.accepts(state - self.state, rate, rate[busbars][::2], self.rate[busbars][::2]):
+            return False
+        self.state, self.rate = state, rate
+        if self.real.units:
+            self._protect(step)
+        return True
 
-    def _protect(self) -> None:
-        state, rate, step = self.state.tolist(), self.rate.tolist(), self._tick / self._substeps
+    def _protect(self, step: float) -> None:
+        state, rate = self.state.tolist(), self.rate.tolist()
         moved = [
             unit.protect(state[own], state[at], state[at + 1], rate[at], step) for unit, at, own in self.real.running
         ]
@@ -303,13 +331,14 @@ class PhasorPlant:
             raise self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth) from None
         damped = 2 * np.flatnonzero((self.machines.inertia == 0) & ~model.instant)
         self.rate = self.rate.copy()
+        self._control.restart()
         self.rate[damped] = -(model.equations.power(self.state) + constant)[damped] / self.machines.damping[damped // 2]
         self._watch.check(self.conditions, self.state, self.rate, self._growth)
 
     def growth(self, hidden_only: bool = True) -> Growth | None:
         """The fastest mode that grows here with the setpoints held: of those that the step would hide, or of all."""
         for value, bus in growing_modes(self.model, self.state, self._drive()[1]):
-            if not hidden_only or hides(self._tick / self._substeps, value):
+            if not hidden_only or hides(self._control.longest, value):
                 return Growth(value.real, abs(value.imag) / math.tau, self._whole.names[self.network.hosts[bus]])
         return None
 
@@ -328,10 +357,11 @@ class PhasorPlant:
             return
         self._growth = growth
         while self.growth():
-            if self._substeps == self._finest:
+            if self._control.longest_steps >= self._finest:
                 raise Collapse(growth.node, f"{growth}, which no step of the plant can follow")
-            self._substeps, self._steppers = 2 * self._substeps, {}
-        step = self._tick / self._substeps
+            self._control.divide(2 * self._control.longest_steps)
+            self._steppers = {}
+        step = self._control.longest
         self._warnings = [
             f"At node {growth.node}, {growth}. The plant's step was cut to {step * 1e3:.3g} ms to show it."
         ]

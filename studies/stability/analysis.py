@@ -78,7 +78,7 @@ def _following(growth: Growth | None, prepared: Prepared) -> Prepared:
     """With a step short enough to give that mode its true growth, whatever step the scenario has."""
     if not growth:
         return prepared
-    step = min(prepared.scenario.plant_step, STEP_ANGLE / math.hypot(growth.rate, math.tau * growth.frequency))
+    step = min(prepared.scenario.longest_step, STEP_ANGLE / math.hypot(growth.rate, math.tau * growth.frequency))
     return prepare(prepared.scenario.model_copy(update={"plant_step": step}))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.formats.events import Event, Outage
 from ...core.formats.grid import Grid
+from ...core.formats.scenario import USUAL_STEP
 from ...core.kinds import RECORDED
 from ...core.messages import Message
 from ...core.units import ticks
@@ -27,8 +28,9 @@ def sensed_in(reading: Message) -> list[law_state.Path]:
 
 
 def phasor_plant(simulation: Simulation) -> PhasorPlant:
-    """A linearisation needs a plant's inner state, which the `Plant` interface does not give."""
+    """A linearisation needs a plant's inner state, and steps that do not depend on it."""
     assert isinstance(simulation.plant, PhasorPlant)
+    simulation.plant.fix_step(simulation.scenario.plant_step or USUAL_STEP)
     return simulation.plant
 
 

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import median_low
 from typing import Any
 
 from ...agents.law import Law
 from ...agents.node import CONFIG_FORMAT
 from ...agents.registry import find_law
 from ...core.checks import CHECKS
+from ...core.checks.check import Setting
 from ...core.errors import Problem, listing
 from ...core.formats.scenario import Scenario
+from ...core.units import clip
 from ...plant_sim.direct_agents import require_imposed
 from ...plant_sim.physics.network import Network
+from ...plant_sim.physics.resting_point import Rest
 from ...plant_sim.plant import plant_class
 from ...plant_sim.simulation import Setup, Simulation
 from ...verdict.events_shown import unshown
@@ -31,7 +35,7 @@ class Prepared:
     setup: Setup
     configs: list[dict[str, Any]]  # each agent's, in the grid's order; plain JSON data
     notices: list[str]
-    typical_price: float
+    setting: Setting  # for the checks
 
 
 def prepare(scenario: Scenario) -> Prepared:
@@ -73,9 +77,19 @@ def prepare(scenario: Scenario) -> Prepared:
             setup.check(event, grid.base, "events", position)
     except Problem as problem:
         raise scenario.explain(problem) from None
-    # A site's price is 0 whenever its solar is curtailed.
-    price = totals.highest_price if grid.is_site else float(rest.price.mean())
-    return Prepared(scenario, law, setup, configs, notices + _doubts(scenario), price)
+    return Prepared(scenario, law, setup, configs, notices + _doubts(scenario), _setting(scenario, law, rest))
+
+
+def _setting(scenario: Scenario, law: type[Law], rest: Rest) -> Setting:
+    """Tolerances follow from its price and its demand, so no single huge number in a file may raise them."""
+    grid, price = scenario.grid, float(rest.price.mean())
+    if grid.is_site:  # whose price is 0 whenever its solar is curtailed
+        costs = [(node.cost_curve, node.power_limits) for node in grid.nodes if node.cost_curve and not node.shed]
+        prices = [abs(cost.marginal(clip(p, *limits))) for cost, limits in costs for p in (-1e-3, 1e-3)]
+        price = median_low(set(filter(None, prices)) or [0.0])
+    sizes = [size for node in grid.nodes if node.is_unit and (size := max(map(abs, node.power_limits)))]
+    demand = float(abs(rest.conditions.demand[::2]).sum()) or min(sizes)
+    return Setting(grid, law.equal_prices, law.optimal, price, demand)
 
 
 def _doubts(scenario: Scenario) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 import gridflock
@@ -11,7 +12,7 @@ from support.releases import (
     DIFFERENCED,
     OF_THE_OPTIMUM,
     ROUNDING,
-    SITE_TOLERANCE,
+    STEP_ERROR,
     V1,
     V2,
     assert_holds,
@@ -71,7 +72,23 @@ def test_a_run_on_a_grid_in_per_unit_repeats(tmp_path, path):
 
 @each("runs/*", is_site)
 def test_a_run_on_a_site_repeats(tmp_path, path):
-    assert_judged_alike(*assert_runs_again(path, tmp_path, SITE_TOLERANCE), SITE_TOLERANCE)
+    now, before = gridflock.run(path, engine="local", out=tmp_path), gridflock.read_run(path)
+    for name in rows_of(path / "trace.csv")[0].keys() - {"node"}:
+        assert np.array_equal(np.isnan(now[name]), np.isnan(before[name])), name
+        new, old = np.nan_to_num(now[name]), np.nan_to_num(before[name])
+        size = before.summary["peak_frequency"] if name == "omega" else np.abs(old).max()
+        assert np.abs(new - old).mean() <= STEP_ERROR * size + ROUNDING, name
+    assert before.summary.keys() <= now.summary.keys()
+    for key in ("outcome", "time", "lies", "base_mva"):
+        assert now.summary[key] == before.summary[key]
+    # `power` was judged against a unit's larger limit, and is now against the one that is passed.
+    judged = [
+        {(own["name"], own.get("from"), own["passed"] or own["name"] == "power") for own in run.summary["checks"]}
+        for run in (now, before)
+    ]
+    assert judged[0] == judged[1]
+    assert now.summary["energy"]["demand_kwh"] == pytest.approx(before.summary["energy"]["demand_kwh"], rel=STEP_ERROR)
+    assert len(now.summary["reconnections"]) == len(before.summary["reconnections"])
 
 
 @pytest.mark.parametrize(

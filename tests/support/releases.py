@@ -26,8 +26,9 @@ ROUNDING = 1e-9
 DIFFERENCED = 4 * math.ulp(1.0) * 0.35 / 1e-4**2
 # The central optimum's solver aims at 1e-10, and falls back on 1e-6 if rounding keeps it from that.
 OF_THE_OPTIMUM = 1e-6
-# Of all that a site's plant computes. The integrator is still that of the release.
-SITE_TOLERANCE = ROUNDING
+# v2 took a site in fixed steps of 50 ms, and its transients were off by some per cent. Today's are not: see
+# test_step_control.py. Its agents still give the very answers to the readings of that release.
+STEP_ERROR = 0.02
 
 
 def each(pattern, where=lambda path: True):

@@ -8,7 +8,9 @@ from typing import ClassVar
 from ....core.formats.grid import Grid
 from ....core.kinds.kind import VOLTAGE_DROOP
 from ....core.units import clip
-from .unit import Unit
+from .unit import ANGLE_WEIGHT, Unit
+
+RAMP_STAIR = 0.001  # of its rating: the most that a ramp moves in one step
 
 
 class GridForming(Unit):
@@ -57,3 +59,11 @@ class GridForming(Unit):
             reach = self.node.ramp * step / self.size
             self.ramped += clip(self.p_set / self.size - self.ramped, -reach, reach)
         return False
+
+    def longest_step(self) -> float:
+        is_ramping = self.node.ramp and abs(self.p_set / self.size - self.ramped) > RAMP_STAIR
+        return RAMP_STAIR * self.size / self.node.ramp if is_ramping and self.node.ramp else math.inf
+
+    def error_weights(self) -> list[float]:
+        """The governor acts through the frequency alone."""
+        return [self._damper, self.speed, 0.0, ANGLE_WEIGHT, *super().error_weights()[4:]]

@@ -1,5 +1,6 @@
 """A site's real units together. Their states follow the busbars' in one vector, so one implicit step solves all."""
 
+import math
 from importlib import import_module
 from itertools import accumulate
 from typing import Any
@@ -50,6 +51,12 @@ class RealUnits:
     def starting_limits(self) -> dict[int, tuple[float, float]]:
         return {unit.position: unit.limits(unit.start(0.0, 1.0, 0.0, 0.0)) for unit in self.units}
 
+    def longest_step(self) -> float:
+        longest = math.inf
+        for unit, _, _ in self.running:
+            longest = min(longest, unit.longest_step())
+        return longest
+
     def outputs(self, state: list[float]) -> list[tuple[int, float, float]]:
         """The node, p and q of each unit that runs."""
         rows = [(unit.position, unit.equations(state[own], state[at], state[at + 1])) for unit, at, own in self.running]
@@ -74,7 +81,7 @@ class RealUnits:
             centre = unit.equations(point[2:], point[0], point[1])
             for k, column in enumerate(places):
                 moved = point.copy()
-                moved[k] += NUDGE
+                moved[k] += max(NUDGE, 1e-12 * abs(moved[k]))
                 beside = unit.equations(moved[2:], moved[0], moved[1])
                 rows += places
                 columns += [column] * len(places)

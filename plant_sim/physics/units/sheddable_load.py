@@ -1,11 +1,14 @@
 """A load of which a part can go unserved: at its agent's word, or by a relay on low frequency."""
 
+import math
 from collections.abc import Sequence
 
 from ....core.formats.grid import Grid
 from ....core.units import clip
 from ...plant import Conditions
 from .unit import Unit
+
+RELAY_STAIR = 2e-5  # of nominal frequency: the most that it falls in one step while the relay acts
 
 
 class SheddableLoad(Unit):
@@ -23,6 +26,7 @@ class SheddableLoad(Unit):
         self._width = (self.last_stage - self.first_stage) / len(prices)
         self._stage = self.first_stage + self._width * prices.index(self.node.shed.price)
         self.forced = 0.0  # by the relay, as a share of what can be shed
+        self._dip = self._falling = 0.0  # of the frequency, as a share of nominal; and its rate
         self._tangent = 0.0  # q over p of its demand
 
     def impose(self, conditions: Conditions) -> None:
@@ -42,6 +46,13 @@ class SheddableLoad(Unit):
 
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         dip = -omega / self.speed
+        self._dip, self._falling = dip, (dip - self._dip) / step
         kept = self.forced - (step / self.return_time if dip < self.recovered else 0.0)
         self.forced = clip(max(kept, (dip - self._stage) / self._width), 0.0, 1.0)
         return False
+
+    def longest_step(self) -> float:
+        if self._falling <= 0 or self.forced == 1:
+            return math.inf
+        room = self._stage + self._width * self.forced - self._dip
+        return max(room / 2, RELAY_STAIR) / self._falling

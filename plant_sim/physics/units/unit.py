@@ -11,6 +11,7 @@ from ....core.units import clip
 from ...plant import Conditions
 
 REACTIVE_RESERVE = 0.44  # of its rating, which active power gives way to: the capability that IEEE 1547 asks for
+ANGLE_WEIGHT, POWER_WEIGHT = 20.0, 4.0
 
 
 class Unit(ABC):
@@ -49,6 +50,15 @@ class Unit(ABC):
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         """What its relays do, once a step and with no message. True if a breaker moved."""
         return False
+
+    def longest_step(self) -> float:
+        """At which its relays still act on time."""
+        return math.inf
+
+    def error_weights(self) -> list[float]:
+        """Roughly how many rad/s an error of 1 in each state makes of its busbar's frequency."""
+        kinds = range(len(self.states))
+        return [0.0 if k in self.algebraic else ANGLE_WEIGHT if k in self.angles else POWER_WEIGHT for k in kinds]
 
     def limits(self, x: Sequence[float]) -> tuple[float, float]:
         return self.low, self.high
