@@ -60,6 +60,15 @@ def test_charts_show_the_peaks_that_lie_between_samples(pair, monkeypatch, drawn
     assert compared["voltage"].curves[0].values.max() < 440
 
 
+def test_charts_show_the_peak_that_the_summary_names_at_any_sample(pair):
+    assert abs(pair[1].omega).max() < 0.99 * pair[1].summary["peak_frequency"]
+    for run in pair:
+        frequency, voltage = (run_panels(run)[name].curves for name in ("frequency", "voltage"))
+        furthest = max(abs(curve.values - 50).max() for curve in frequency)
+        assert furthest == pytest.approx(run.summary["peak_frequency"] / math.tau)
+        assert min(curve.values.min() for curve in voltage) == pytest.approx(400 * run.summary["lowest_voltage"])
+
+
 def test_a_report_opens_with_the_explanation_and_rings_its_cause(tmp_path):
     run = simulate(tmp_path, small(duration=2, expect={"frequency": "1e-9 Hz"}))
     told = {"explanation": [{"label": "Why", "text": "A <b> cut."}], "cause_nodes": ["inv"]}
