@@ -37,6 +37,14 @@ def outage(folder: Path) -> None:
         page.locator("main").screenshot(path=HERE / "img" / "outage.png")
 
 
+def assessment(folder: Path) -> None:
+    study = gridflock.assess("farm", folder)
+    with browser_page(width=940) as page:
+        page.goto((study.folder / "assessment.html").as_uri())
+        page.add_style_tag(content="main > :not(#answer, .weak-points) { display: none }")
+        page.locator("main").screenshot(path=HERE / "img" / "assessment.png")
+
+
 def dashboard(folder: Path) -> None:
     options = "--dashboard", "--clock", "realtime", "--run", "demo", "--out", folder / "live"
     run = Background(folder / "live.log", "run", "demo", *options)
@@ -84,7 +92,7 @@ def plants(folder: Path) -> None:
     figure.savefig(HERE / "img" / "plants.png", dpi=100)
 
 
-PICTURES = {"plants": plants, "report": report, "outage": outage, "dashboard": dashboard}
+PICTURES = {"plants": plants, "report": report, "outage": outage, "assessment": assessment, "dashboard": dashboard}
 
 for name in sys.argv[1:] or PICTURES:
     with tempfile.TemporaryDirectory() as scratch:

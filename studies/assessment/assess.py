@@ -51,7 +51,7 @@ class Assessment:
         return scenario.controller.law, base | {"sample": 1}
 
     def _scenario(self, base: dict[str, Any], case: Case) -> Scenario:
-        name = f"{self.scenario.name}: {case.name}"
+        name = f"{self.scenario.name}: {case.name}".removeprefix(": ")
         return load(base | {"name": name, "duration": self.plan.duration(case), "events": case.events}, [])
 
     def _cases(self, base: dict[str, Any]) -> list[tuple[Case, Scenario]]:
@@ -65,7 +65,7 @@ class Assessment:
         return found
 
     def run(self, folder: Path, bench: Bench) -> Study:
-        with Cells(folder, bench).claimed("assessment", {"cells": []}, (PAGE, JUNIT)) as cells:
+        with Cells(folder, bench).claimed("assessment", {"cases": []}, (PAGE, JUNIT)) as cells:
             cells.expected = sum(len(own) + MARGIN_RUNS * self._scope.margins for own in self.cases.values())
             found = [self._findings(cells, law) for law in self.cases]
             outcomes = [(own.law, outcome) for own in found for outcome in own.outcomes.values()]
@@ -89,7 +89,7 @@ class Assessment:
         margins = {}
         for fault in ("delay", "drop") if self._scope.margins and outcomes[case.name].verdict != "error" else ():
             scale = replace(Scale.of(fault, None, scenario.tick), coarse=True)
-            passed = search(scale, MARGIN_POINTS, Trials(scenario, scale, [scenario.seed], cells))
+            passed = search(scale, MARGIN_POINTS, Trials(scenario, scale, [scenario.seed], cells, raising_fails=True))
             most = stretches(passed)[0][1] if passed[0] else None
             margins[fault] = {
                 "case": case.name,

@@ -41,14 +41,17 @@ class Hunt:
         self._tried: list[tuple[Trial, Result]] = []
 
     def run(self, folder: Path, bench: Bench) -> Study:
-        with Cells(folder, bench).claimed("hunt", {"cells": []}, (SMALLEST, CODE, CASE)) as cells:
+        with Cells(folder, bench).claimed("hunt", {"runs": []}, (SMALLEST, CODE, CASE)) as cells:
             cells.expected = self._runs + 1
+            bench.progress(0, cells.expected)  # which runs are kept shows only round by round
             (calm,) = self._try(cells, [()])
             found = () if calm["verdict"] != "pass" else self._search(cells, calm)
             answer = self._nothing_found() if found is None else self._found(cells, found)
             answer += checks_eased(calm)
+            if cells.kept:
+                cells.notify(f"{cells.kept} of {len(cells.results)} runs were kept from before.")
             rows = [self._row(trial.faults, result) for trial, result in self._tried]
-            report = {"format": STUDY_FORMAT, "failed": found is not None, "answer": answer, "cells": rows}
+            report = {"format": STUDY_FORMAT, "failed": found is not None, "answer": answer, "runs": rows}
             cells.write(REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
         return Study(folder, int(found is not None), "\n".join(answer), rows)
 

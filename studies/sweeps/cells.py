@@ -39,6 +39,7 @@ class Cells:
     def __init__(self, folder: Path, bench: Bench) -> None:
         self.folder, self._bench, self.notify = folder, bench, bench.workers.notify
         self.results: dict[str, Result] = {}  # by the cell's name
+        self.kept = 0  # how many of those are from an earlier study
         self.expected = 0  # how many runs there will be at least, for the progress
         self._stamp = cache(stamp)
         self._outdated: Counter[str] = Counter()  # runs, by what has changed
@@ -62,6 +63,7 @@ class Cells:
 
     def _has(self, cell: PackedRun) -> bool:
         if cell.name not in self.results and (result := self._kept(cell)):
+            self.kept += 1
             self.results[cell.name] = result | {"cell": f"{CELLS}/{cell.name}"}
         return cell.name in self.results
 
@@ -102,7 +104,7 @@ class Cells:
     ) -> Iterator[Self]:
         """Lock it, and write STUDY.json. Earlier `outputs` move to `earlier-N`, unless they are of these `cells`."""
         folder, manifest = self.folder, {"format": STUDY_FORMAT, **manifest}
-        before = self._earlier_manifest(study, outputs)
+        before = self._earlier_manifest(study, manifest, outputs)
         with ExitStack() as held:
             with on_os_error(InputError, f"{folder}: cannot use the folder", "Choose another --out."):
                 (folder / CELLS).mkdir(parents=True, exist_ok=True)
@@ -123,13 +125,13 @@ class Cells:
             # A folder holds plug-ins, which this very study may be using.
             (shutil.copytree if path.is_dir() else shutil.move)(path, earlier / path.name)
 
-    def _earlier_manifest(self, study: str, outputs: Sequence[str]) -> object:
+    def _earlier_manifest(self, study: str, keys: Iterable[str], outputs: Sequence[str]) -> object:
         path = self.folder / f"{study}.json"
         with suppress(OSError):
             if path.exists():
                 with suppress(ValueError, KeyError, TypeError):
                     manifest = json.loads(read_text(path))
-                    if manifest["format"] == STUDY_FORMAT and "cells" in manifest:
+                    if manifest["format"] == STUDY_FORMAT and all(key in manifest for key in keys):
                         return manifest
                 raise InputError(f"{path}: this is no {study} of format {STUDY_FORMAT}. Choose another --out.")
             for other in outputs:

@@ -12,7 +12,7 @@ from ...core.errors import InputError, given_at, suggestion
 from ...core.formats.scenario import Scenario
 from ...testbed.setup.validation import load
 from .cells import Cells
-from .packed_run import PackedRun, Result, require_verdict
+from .packed_run import PackedRun, Result, law_raised, require_verdict
 
 FAULTS = {"delay": "5 s", "jitter": "5 s", "drop": "100%"}  # with where the scan ends
 MAX_POINTS = 1000
@@ -89,6 +89,7 @@ class Trials:
     seeds: Sequence[int]
     cells: Cells
     report: Callable[[int, Result], None] = lambda _value, _worst: None  # takes a value, and its worst result
+    raising_fails: bool = False  # an exception in the law counts as a failure, and does not end the search
 
     def __call__(self, values: Sequence[int]) -> list[bool]:
         runs = {value: [self._cell(value, seed) for seed in self.seeds] for value in values}
@@ -99,8 +100,9 @@ class Trials:
                 if any(cell.name not in results for cell in runs[value]):
                     break
                 for result in (own := [results[cell.name] for cell in runs[value]]):
-                    require_verdict(result)
-                worst[value] = max(own, key=lambda result: (result["status"], result["settling_time"] or 0.0))
+                    if not (self.raising_fails and law_raised(result)):
+                        require_verdict(result)
+                worst[value] = max(own, key=lambda result: (result["status"], result.get("settling_time") or 0.0))
                 self.report(value, worst[value])
 
         self.cells.run((cell for own in runs.values() for cell in own), report_in_order)

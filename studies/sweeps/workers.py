@@ -173,13 +173,13 @@ def _ctrl_c_held() -> Iterator[None]:
 
 
 def _work(pipe: Any) -> None:
-    follow_parent()
+    _follow_parent()
     with suppress(EOFError, BrokenPipeError):
         while run_in(Path(pipe.recv())):
             pipe.send(True)
 
 
-def follow_parent() -> None:
+def _follow_parent() -> None:
     """In a worker: leave Ctrl-C to the parent, and end when it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     guard_streams()

@@ -89,6 +89,7 @@ def test_laws_stand_side_by_side_and_names_stay_text(tmp_path):
     assert [row["name"] for row in study.rows if row["law"] == "droop"] == [
         row["name"] for row in study.rows[: len(study.rows) // 2]
     ]
+    assert gridflock.assess(scenario, "out", laws=["robust", "droop"], sample=2, settle=6, margins=False) == study
     assert "This is a sample: 2 of 3 agents" in study.answer
     assert len(ElementTree.parse(tmp_path / "out/junit.xml").findall("testsuite")) == 2
     with browser_page(width=390) as page:
@@ -96,6 +97,17 @@ def test_laws_stand_side_by_side_and_names_stay_text(tmp_path):
         assert {"robust", "droop"} < set(page.locator("#cases th").all_text_contents())
         assert "<img src=x>&" in page.locator("#cases").text_content() and not page.locator("img").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390 and not page.problems
+
+
+@pytest.mark.slow
+def test_a_law_that_raises_fails_those_cases_and_has_a_margin(tmp_path):
+    planted = ROOT / "benchmarks" / "planted.yaml"
+    laws = [f"{planted.with_name('planted_laws.py')}:DividesByZero"]
+    study = gridflock.assess(planted, "out", laws=laws, sample=1, settle=20)
+    (found,) = json.loads((tmp_path / "out/assessment.json").read_text("utf-8"))["laws"].values()
+    cut = next(row for row in study.rows if row["name"].startswith("all links"))
+    assert (study.status, cut["verdict"], cut["cause"]) == (1, "fail", "law") and "ZeroDivisionError" in cut["reason"]
+    assert found["margins"]["delay"]["margin"] < 2  # from which it hears nobody
 
 
 @pytest.mark.slow
