@@ -18,6 +18,7 @@ from ...testbed.setup.validation import load
 from ..study import Study, checks_eased
 from ..sweeps.cells import STUDY_FORMAT, Bench, Cells
 from ..sweeps.figures import UNITS
+from ..sweeps.heatmap import reason_of
 from ..sweeps.margin import Scale, Trials, conclusion, search, stretches
 from ..sweeps.packed_run import PackedRun
 from .findings import Findings, Outcome
@@ -141,13 +142,8 @@ class Assessment:
 def _row(law: str, outcome: Outcome) -> dict[str, Any]:
     result = outcome.result
     told = {"name": outcome.case.name, "law": law, "verdict": outcome.verdict, "cell": result["cell"]}
-    told |= {
-        "reason": result["reason"],
-        "cause": outcome.cause,
-        "why": outcome.why,
-        "limits_used": result.get("limits_used"),
-    }
-    return told | {figure: result.get(figure) for figure in UNITS}
+    told |= {"reason": result["reason"], "cause": outcome.cause, "why": outcome.why}
+    return told | {key: result.get(key) for key in (*UNITS, "limits_used", "explanation")}
 
 
 def _junit(name: str, found: list[Findings], not_run: dict[str, str]) -> str:
@@ -163,7 +159,8 @@ def _junit(name: str, found: list[Findings], not_run: dict[str, str]) -> str:
                 reason = "".join(filter(str.isprintable, outcome.result["reason"]))  # XML has no control characters
                 tag = "failure" if outcome.verdict == "fail" else "error"
                 told = ElementTree.SubElement(entry, tag, message=reason, type=outcome.cause or "error")
-                told.text = f"{outcome.why} To repeat it: gridflock run {outcome.result['cell']}".strip()
+                why = outcome.why or reason_of(outcome.result | {"reason": ""})
+                told.text = f"{why} To repeat it: gridflock run {outcome.result['cell']}".strip()
         for case, reason in not_run.items():
             entry = ElementTree.SubElement(suite, "testcase", name=case, classname=own.title)
             ElementTree.SubElement(entry, "skipped", message=reason)

@@ -13,6 +13,7 @@ from ...core.plugin_packing import CODE
 from ...core.units import time_of
 from ...record.folder import CASE, save_files
 from ...record.results import SCENARIO
+from ...reports.summary_tables import explanation
 from ...testbed.setup.run_setup import prepare
 from ...testbed.setup.validation import load
 from ..study import Study, checks_eased, count
@@ -95,7 +96,7 @@ class Hunt:
         faults, is_least = shrink(self.space, first, lambda own: self._fails(own, self._try(cells, [own])[0]))
         (result,), files = self._try(cells, [faults]), self._cell(faults).files
         save_files(cells.folder, {SMALLEST if n == SCENARIO else n: own for n, own in files.items() if n != OWN_CODE})
-        why = [f"{entry['label']}: {entry['text']}" for entry in result.get("explanation", ())] or [result["reason"]]
+        why = [result["reason"], *(f"{label}: {text}" for label, text in explanation(result))]
         if not faults:
             return ["The scenario fails with no fault added, so there is nothing to hunt for yet.", *why]
         told = ", and ".join(self.space.words(fault) for fault in sorted(faults, key=lambda fault: fault.start))
