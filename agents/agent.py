@@ -12,12 +12,13 @@ from typing import Any, cast
 from ..core.channel import NEVER, Fates, channel_key
 from ..core.compiling import interpreted
 from ..core.costs import tariff
-from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, wire_size
+from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, require_fit, wire_size
 from ..core.plugins import describe
 from ..core.sums import add_up
-from .law import Law, fields_of, parameters_of
+from .law import Inbox, Law, fields_of, parameters_of
 from .links import Incoming
 from .node import LineEnd, LocalNode, Start
+from .plug_in_view import PlugInView
 from .registry import BUILT_IN, find_law
 from .sending import Sender
 
@@ -54,7 +55,8 @@ class Agent:
         for link in self.incoming.values():
             link.reset(since)
         self.law = self._new_law()
-        self.law.start(Start(**rest["start"]), self._measured)
+        self._view = PlugInView(self.law) if self._plug_in else None
+        self.law.start(Start(**rest["start"]), self._view.measurement(self._measured) if self._view else self._measured)
         self._joined = since == 0
         self._assume_neighbours()
         self._tick_length: float = config["tick"]
@@ -106,6 +108,8 @@ class Agent:
                 self._begin(plan["since"], plan["speaks"])
             self._life = life
         self.lockstep = plan["lockstep"]
+        if self._view:
+            self._view.follow(plan)
         for name, incoming in self.incoming.items():
             link = plan["links"][name]
             out, into = (
@@ -131,6 +135,7 @@ class Agent:
         for key in self.fields:
             if key not in message:
                 raise ValueError(f"its message to {neighbour} no longer has the field {key!r}")
+        require_fit(message)
         return message
 
     def awaited(self, tick: int) -> list[str]:
@@ -149,7 +154,7 @@ class Agent:
         # On a faulty channel a tick can come with no reading. The last one then stays in use.
         self._measured = measurement if "omega" in measurement else {**self._measured, "tick": tick}  # type: ignore[assignment]
         try:
-            answer, outgoing = self._update(tick)
+            answer, outgoing = self._update(tick, "report" in measurement)
             if "report" in measurement:
                 answer["states"], answer["counts"] = self._states(), self._counts()
         except OverflowError:
@@ -158,9 +163,9 @@ class Agent:
             return envelope(tick, self.epoch, plan=self.plan, error=describe(error)[:2000]), []
         return answer, outgoing
 
-    def _update(self, tick: int) -> tuple[Message, Outgoing]:
+    def _update(self, tick: int, reports: bool) -> tuple[Message, Outgoing]:
         if not self._joined:
-            self._rejoin(tick)
+            self._rejoin(tick, reports)
             if not self._joined:
                 return envelope(tick, self.epoch, plan=self.plan) | self._price(), []
         law, inbox, measured, epoch = self.law, self.inbox, self._measured, self.epoch
@@ -172,7 +177,10 @@ class Agent:
                 self._use_old(name, link, tick)
         if measured.get("status") != self._status:
             self._note_status(law.node)
-        law.step(measured, inbox)
+        if self._plug_in:
+            self._step_plug_in()
+        else:
+            law.step(measured, inbox)
 
         outgoing: Outgoing = []
         p_gen, setpoint, price = law.p_gen, law.setpoint, law.price
@@ -214,6 +222,11 @@ class Agent:
             answer["distrusts"] = [name for name in self.incoming if name in law.distrusted]
         return answer, outgoing
 
+    @interpreted
+    def _step_plug_in(self) -> None:
+        assert self._view
+        self.law.step(self._view.measurement(self._measured), self._view.inbox(self.inbox))
+
     def _use_old(self, name: str, link: Incoming, tick: int) -> None:
         if link.newest is not None:
             self.inbox[name] = link.newest
@@ -223,10 +236,16 @@ class Agent:
             link.age_max = age
 
     @interpreted
-    def _rejoin(self, tick: int) -> None:
+    def _rejoin(self, tick: int, reports: bool) -> None:
         """A restarted agent listens for a while, and keeps its state matched to what it sees."""
+        heard: Inbox = {name: link.newest for name, link in self.incoming.items() if link.newest}
+        measured = self._measured
+        if self._view:
+            if self._since < tick < self._speaks and not reports:  # a user's law may be slow to start
+                return
+            measured, heard = self._view.measurement(measured), self._view.inbox(heard)
         self.law = self._new_law()
-        self.law.rejoin(self._measured, {name: link.newest for name, link in self.incoming.items() if link.newest})
+        self.law.rejoin(measured, heard)
         self._assume_neighbours()
         self._joined = tick >= self._speaks
 

@@ -69,8 +69,12 @@ class Law(ABC):
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         """Set the state after a restart, from the setpoints in force and the neighbours heard since."""
-        cost = self.node.cost
-        self.start(Start(cost.marginal(self.p_gen) if cost else 0.0), measured)
+        node = self.node
+        start = Start(node.cost.marginal(self.p_gen) if node.cost else 0.0, dict.fromkeys(node.neighbours, 0.0))
+        if self.optimal:
+            start.neighbour_prices = {name: [start.price, 0.0] for name in node.neighbours}
+            start.line_prices = [0.0] * len(node.line_limits)
+        self.start(start, measured)
 
     @abstractmethod
     def step(self, measured: Measurement, inbox: Inbox) -> None:

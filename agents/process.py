@@ -14,13 +14,12 @@ from ..broker.endpoint import Endpoint
 from ..broker.topics import Topics
 from ..core.errors import InfrastructureError
 from ..core.kinds.kind import EVERY_NODES_READINGS
-from ..core.messages import HELLO, Message, decode, encode, has_numbers, is_table
+from ..core.messages import HELLO, MAX_LINK_BYTES, Message, decode, encode, has_numbers, is_table
 from .agent import Agent, Outgoing
 
 if TYPE_CHECKING:
     from .sunspec.station import Relay
 
-MAX_LINK_BYTES = 4096
 MAX_PLAN_BYTES = 8 << 20
 
 

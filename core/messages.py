@@ -8,6 +8,8 @@ import msgpack
 
 VERSION = 1
 MAX_BYTES = 1 << 20
+MAX_LINK_BYTES = 1 << 16
+MAX_FIELD_BYTES = 64_000  # of those, for the law's own fields
 HELLO = -1  # the tick of the messages that prove a channel before it is used
 AS_OF = "link.as_of"  # in lock-step: the tick up to which a link has published all that it will
 LISTEN_SECONDS = 1.0  # how long a restarted agent listens before it speaks
@@ -50,6 +52,12 @@ def wire_size(message: Message) -> int:
     """Its bytes. The epoch, which is drawn at random, counts at its usual width, so that every run gets the same."""
     epoch = message["epoch"]
     return len(encode(message if 1 << 16 <= epoch < 1 << 32 else message | {"epoch": 1 << 16}))
+
+
+def require_fit(fields: Message) -> None:
+    """Raise ValueError for what the wire would not carry, so that no engine does."""
+    if (size := len(encode(fields))) > MAX_FIELD_BYTES:
+        raise ValueError(f"its message takes {size:,} bytes, and a link carries at most {MAX_FIELD_BYTES:,}")
 
 
 def decode(payload: bytes | bytearray, limit: int = MAX_BYTES) -> Message | None:

@@ -1,5 +1,6 @@
 """Which life of which agent holds each node, and the plan that each must follow."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 from ..core.channel import Faults
@@ -10,6 +11,8 @@ from ..core.messages import LISTEN_SECONDS, Message, envelope
 from ..core.units import ticks
 from .schedule import Schedule, faults_at
 from .suspects import Suspects
+
+FIRST_LIFE = (1 << 16) + 1
 
 
 @dataclass(slots=True)
@@ -35,13 +38,23 @@ class Roster:
         self.seats = [Seat(name, name in scenario.external) for name in scenario.grid.names]
         self._by_name = {seat.name: seat for seat in self.seats}
         self._outdated: dict[str, None] = {}
+        self._lives: list[tuple[int, int]] = []  # those that began after tick 0, in order
         self._groups: list[list[int]] | None = None
 
     def admit(self, seat: Seat, epoch: int, tick: int) -> None:
         listens = ticks(LISTEN_SECONDS, self._scenario.tick) if tick and not seat.external else 0
         seat.epoch, seat.since, seat.speaks, seat.until = epoch, tick, tick + listens, None
+        self._lives = sorted({*self._lives, self._life_of(seat)}) if tick else self._lives
         self.set_alive(seat, True)
         self.outdate(seat.name, *self._scenario.neighbours[seat.name])
+
+    def _life_of(self, seat: Seat) -> tuple[int, int]:
+        return seat.since, self._scenario.grid.index[seat.name]
+
+    def _number(self, seat: Seat) -> int:
+        """Names a life, as its epoch does, but is the same in every run."""
+        since, node = life = self._life_of(seat)
+        return FIRST_LIFE + (len(self.seats) + bisect_left(self._lives, life) if since else node)
 
     def retire(self, seat: Seat, tick: int) -> None:
         seat.until = tick
@@ -75,13 +88,14 @@ class Roster:
                 "out": self._schedule.link(seat.name, name),
                 "in": self._schedule.link(name, seat.name),
                 "epoch": other.epoch,
+                "life": self._number(other),
                 "speaks": other.speaks,
                 "until": other.until if other.epoch else 0,
                 "external": other.external,
             }
             if lies := self._schedule.lies(seat.name, name):
                 links[name]["lies"] = lies
-        life = {"session": self._session, "since": seat.since, "speaks": seat.speaks}
+        life = {"session": self._session, "since": seat.since, "speaks": seat.speaks, "life": self._number(seat)}
         run: Message = {"seed": self._scenario.seed, "lockstep": self._lockstep}
         rows = [row for link in links.values() for side in ("out", "in") for row in link[side]]
         if followed := sorted({Faults(*row[1:]).trace for row in rows} - {""}):

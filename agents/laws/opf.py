@@ -141,6 +141,7 @@ class Opf(Law):
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         heard = self._guard.plausible(heard) if self._guard else heard
         super().rejoin(measured, heard)
+        self._assumed = {}  # a silent neighbour is taken to have the prices set below
         if heard:
             self.price = mean_of(heard, "lambda")
             if not self.node.sets_voltage:

@@ -15,10 +15,10 @@ from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
 from ...core.channel import CLEAN, Faults, Timetable
 from ...core.errors import InputError
-from ...core.messages import LISTEN_SECONDS, Message, decode, encode, has_numbers
+from ...core.messages import LISTEN_SECONDS, MAX_LINK_BYTES, Message, decode, encode, has_numbers
 from ...core.units import ticks
 from ..agent import Agent
-from ..process import MAX_LINK_BYTES, MAX_PLAN_BYTES, new_epoch
+from ..process import MAX_PLAN_BYTES, new_epoch
 from .station import Relay
 
 CATCH_UP_SECONDS = 1.5  # ticks that a busy host held up are made good, as far as this

@@ -19,6 +19,12 @@ from ...core.messages import plain_number
 from ...core.plugins import describe
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_FOR_ALL_NODES = {
+    "law": "all nodes run one law, since they must agree on its messages and on the trace's columns. "
+    "Let your law choose by `self.node.id` or by a parameter, or list this node under `external`.",
+    "start": "the whole grid starts from one resting point. Move it up.",
+    "nodes": "this is one node's entry already. Move it up.",
+}
 
 
 def given_parameters(scenario: Scenario, law: type[Law]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
@@ -82,8 +88,10 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
         try:
             if key == "trigger" and key not in law.defaults:
                 raise ValueError("both ends of a link must know it, so it holds for all nodes. Move it up.")
+            if key in _FOR_ALL_NODES:
+                raise ValueError(_FOR_ALL_NODES[key])
             if key not in law.defaults:
-                known = [*law.defaults, "law", "start", "nodes", "trigger"]
+                known = [*law.defaults, *(() if path else (*_FOR_ALL_NODES, "trigger"))]
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, dict.fromkeys(known))}")
             if value is not None:
                 result[key] = _read(scenario, declared[key], value)

@@ -11,7 +11,7 @@ from ...agents.sending import Trigger
 from ...core.errors import Problem, listing
 from ...core.formats.grid import Grid
 from ...core.formats.scenario import Controller, Scenario
-from ...core.messages import envelope, plain_number
+from ...core.messages import envelope, plain_number, require_fit
 from ...core.plugins import describe
 from ...record.trace import plant_columns
 
@@ -63,6 +63,10 @@ def try_law(scenario: Scenario, law: type[Law], configs: list[dict[str, Any]]) -
                     raise _refusal(f"the message field '{key}' belongs to the envelope. Rename it.")
                 if not isinstance(key, str) or not _is_number(message[key]):
                     raise _refusal(f"at node {name} the field {key!r} is not a named, finite number. Send only those.")
+            try:
+                require_fit({key: plain_number(value) for key, value in message.items()})
+            except ValueError as error:
+                raise _refusal(f"at node {name} {error}. Send fewer fields.") from None
 
 
 def _is_number(value: object) -> bool:
