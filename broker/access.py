@@ -39,6 +39,13 @@ def plant_rights(topics: Topics) -> Rights:
     )
 
 
+def watcher_rights(topics: Topics, faults: bool) -> Rights:
+    """The operator's, where there is no plant. Only with `faults` can it reach the agents."""
+    return Rights(
+        [topics.inject, topics.injected, topics.state, *[topics.every("control")] * faults], [f"{topics.root}/#"]
+    )
+
+
 def access_rules(topics: Topics, neighbours: Mapping[str, Sequence[str]]) -> dict[str, Rights]:
     """The rights of each user name."""
     return {

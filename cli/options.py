@@ -24,6 +24,9 @@ Speed = Annotated[float, Option(metavar="X", help="Simulated seconds per second,
 Out = Annotated[Path | None, Option(metavar="DIR", help="The run's folder. Default: a new one under runs/.")]
 Write = Annotated[bool, Option("--write", help="Send setpoints to the device. Without this, it is only read.")]
 Poll = Annotated[float | None, Option(metavar="SECONDS", help="Time between a device's readings. Default: 0.5.")]
+Faults = Annotated[
+    bool, Option("--faults", help="At devices: impose the scenario's link faults, and take injected ones.")
+]
 Timeout = Annotated[float, Option(metavar="SECONDS", help="How long lock-step waits within a tick.")]
 StartTimeout = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the broker and the others.")]
 Broker = Annotated[str, Option(metavar="mqtt://HOST:PORT", envvar="GRIDFLOCK_BROKER", help="The MQTT broker.")]

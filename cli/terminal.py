@@ -23,7 +23,7 @@ from ..testbed.recorder import Listener
 console = Console(markup=False, highlight=False, emoji=False)
 _STYLES = {"pass": "green", "FAIL": "bold red", "not reached": "yellow", "off": "yellow"}
 MAX_ROWS = 10  # of a table other than the checks
-_VERDICT_STYLES = {"pass": "bold green", "stopped": "bold yellow"}
+_VERDICT_STYLES = {"pass": "bold green", "stopped": "bold yellow", "incomplete": "bold yellow"}
 
 
 def say(text: str, style: str = "") -> None:

@@ -7,7 +7,8 @@ from ..broker.access import PLANT
 from ..core.formats.scenario import Scenario
 from ..core.timing import Timing
 from .containers import DASHBOARD, INSIDE, RESULTS, ROLE_FOLDER, USER_ID, Container, containers, dump
-from .first_start import EXTERNAL, PROJECT, ROLES
+from .devices import AtDevices
+from .first_start import EXTERNAL, NO_PLANT, PROJECT, ROLES
 from .roles import BROKER, DASHBOARD_PORT, own_agents, plant_arguments, timing_words
 
 COMPOSE_FILE = "docker-compose.yml"
@@ -19,19 +20,23 @@ _HEADING = """\
 #
 #   docker compose up                                            run it; the results go to ./results
 #   docker compose exec dashboard gridflock inject EVENT         change it while it runs
-#   GRIDFLOCK_SCENARIO=FILE docker compose run --rm plant        run a finite scenario, for its exit status
-#   docker compose down                                          end it
+{finite}#   docker compose down                                          end it
 #
 # `setup` makes the passwords, gives each role its own volume, and exits. It alone runs as root, with no network.
 """
+_FINITE = (
+    "#   GRIDFLOCK_SCENARIO=FILE docker compose run --rm plant        run a finite scenario, for its exit status\n"
+)
 
 
-def compose_file(scenario: Scenario, source: str, context: str, timing: Timing, image: str) -> bytes:
+def compose_file(
+    scenario: Scenario, source: str, context: str, timing: Timing, image: str, devices: AtDevices | None
+) -> bytes:
     """`source` names the scenario and `context` the image's source, both as seen from the Compose file."""
     chosen = f"${{GRIDFLOCK_SCENARIO:-{source}}}"
     clock, speed = timing_words(timing)
     plant = plant_arguments(f"${{GRIDFLOCK_CLOCK:-{clock}}}", f"${{GRIDFLOCK_SPEED:-{speed}}}", RESULTS)
-    running = containers(scenario, [*_FIRST_START, chosen, *plant])
+    running = containers(scenario, [*_FIRST_START, chosen], plant, devices)
     agents, roles = own_agents(scenario), [container.role for container in running.values()]
     filled = {"setup": {"condition": "service_completed_successfully"}}
     common = {
@@ -67,11 +72,16 @@ def compose_file(scenario: Scenario, source: str, context: str, timing: Timing, 
         ],
     }
     services = {name: _service(container) for name, container in running.items()}
-    # The plant comes last, so that `run plant` starts the others, and so that it is stopped while they still answer.
-    started = {agent: {"condition": "service_started"} for agent in agents}
-    services[PLANT]["depends_on"] = {BROKER: {"condition": "service_healthy"}} | started
-    services[PLANT] |= {"restart": "no", "stop_grace_period": "2m"}
-    services[PLANT]["volumes"].append(f"./results:{RESULTS}")
+    # Whoever keeps the record comes last: `run plant` then starts the others, and it stops while they still answer.
+    started, keeper = (
+        {agent: {"condition": "service_started"} for agent in agents},
+        services[DASHBOARD if devices else PLANT],
+    )
+    keeper["depends_on"] = {BROKER: {"condition": "service_healthy"}} | started
+    keeper |= {"restart": "no", "stop_grace_period": "2m"}
+    keeper["volumes"].append(f"./results:{RESULTS}")
+    if devices:
+        setup["environment"] = {NO_PLANT: "faults" if devices.faults else "listens"}
     services[DASHBOARD]["ports"] = [f"{_BIND}:${{GRIDFLOCK_DASHBOARD_PORT:-{DASHBOARD_PORT}}}:{DASHBOARD_PORT}"]
     services[BROKER]["depends_on"] = filled
     if scenario.external:
@@ -79,8 +89,14 @@ def compose_file(scenario: Scenario, source: str, context: str, timing: Timing, 
         setup["environment"] = {"GRIDFLOCK_BROKER_PORT": _BROKER_PORT}
 
     # What the agents share is written once.
-    agent = {key: services[agents[0]][key] for key in ("command", "healthcheck")} if agents else {}
-    parts = [_HEADING, _block("x-role: &role", common), _block("x-agent: &agent", agent, "role"), "services:"]
+    shared = ["healthcheck"] if devices else ["command", "healthcheck"]
+    agent = {key: services[agents[0]][key] for key in shared} if agents else {}
+    parts = [
+        _HEADING.format(finite="" if devices else _FINITE),
+        _block("x-role: &role", common),
+        _block("x-agent: &agent", agent, "role"),
+        "services:",
+    ]
     parts.append(indent(_block("setup:", setup), "  "))
     for name, service in services.items():
         own = {key: value for key, value in service.items() if name not in agents or key not in agent}

@@ -11,7 +11,8 @@ from ..broker.mosquitto import CONFIG
 from ..core.file_sets import Files
 from ..core.formats.scenario import Scenario
 from ..testbed.setup.role_files import ENVIRONMENT, environment
-from .roles import AGENT_ARGUMENTS, BROKER, DASHBOARD_PORT, own_agents, role_users
+from .devices import AtDevices
+from .roles import BROKER, DASHBOARD_PORT, agent_arguments, role_users
 
 USER_ID = 10001  # as in the Dockerfile
 ROLE_FOLDER, RESULTS = "/role", "/results"
@@ -37,8 +38,10 @@ class Container(NamedTuple):
     check: list[str]
 
 
-def containers(scenario: Scenario, plant_command: list[str]) -> dict[str, Container]:
-    """By the name of the service."""
+def containers(
+    scenario: Scenario, launcher: list[str], plant: list[str], devices: AtDevices | None = None
+) -> dict[str, Container]:
+    """By the name of the service. `launcher` starts the role that writes the results, and `plant` is its arguments."""
     users = role_users(scenario)
 
     def login(role: str) -> dict[str, str]:
@@ -48,12 +51,13 @@ def containers(scenario: Scenario, plant_command: list[str]) -> dict[str, Contai
         variables = login(role) | {"GRIDFLOCK_HEALTH_FILE": _HEALTH_FILE}
         return Container(role, command, variables, _HEARD)
 
-    watch = ["gridflock", "watch", "--host", ANY_ADDRESS, "--port", str(DASHBOARD_PORT), "--no-browser"]
+    watch = ["watch", "--host", ANY_ADDRESS, "--port", str(DASHBOARD_PORT), "--no-browser"]
+    watch = [*launcher, *watch, *devices.watch_arguments(RESULTS)] if devices else ["gridflock", *watch]
     return {
         BROKER: Container(BROKER, ["mosquitto", "-c", CONFIG], {}, _LISTENS),
-        PLANT: client(PLANT, plant_command),
+        **({} if devices else {PLANT: client(PLANT, [*launcher, *plant])}),
         DASHBOARD: Container(OPERATOR, watch, login(OPERATOR), _ANSWERS),
-        **{role: client(role, ["gridflock", *AGENT_ARGUMENTS]) for role in own_agents(scenario)},
+        **{role: client(role, ["gridflock", *own]) for role, own in agent_arguments(scenario, devices).items()},
     }
 
 

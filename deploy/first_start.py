@@ -1,7 +1,7 @@
 """What Compose runs before the roles: `first_start SCENARIO` fills each role's volume.
 
-With further arguments, it runs those as the plant's gridflock command. The passwords of an earlier start are kept,
-since Compose may run this again while the broker is up.
+With further arguments, it runs those as the gridflock command that writes the results. The passwords of an earlier
+start are kept, since Compose may run this again while the broker is up.
 """
 
 import os
@@ -16,14 +16,17 @@ from ..testbed.setup.role_files import PASSWORD, TOKEN, agent_role
 from ..testbed.setup.run_setup import prepare
 from ..testbed.setup.validation import load_scenario
 from .containers import ANY_ADDRESS, INSIDE, RESULTS, USER_ID, seen_from_host
+from .devices import AtDevices
 from .roles import BROKER, own_agents, role_folders, role_users
 
 PROJECT, ROLES, EXTERNAL = "/project", "/roles", "/external"
+NO_PLANT = "GRIDFLOCK_NO_PLANT"  # a variable: `listens`, or `faults` if the operator may reach the agents
 _SOURCE = "source"
 
 
 def fill(source: str, roles: Path, external: Path) -> None:
-    scenario = load_scenario(source)
+    scenario, no_plant = load_scenario(source), os.environ.get(NO_PLANT)
+    devices = AtDevices(faults=no_plant == "faults") if no_plant else None
     outside = {agent_role(node) for node in scenario.external}
     wanted, served = set(own_agents(scenario)), {path.name for path in roles.iterdir()} - {BROKER, PLANT, OPERATOR}
     if wanted != served or (outside and not external.is_dir()):
@@ -31,11 +34,13 @@ def fill(source: str, roles: Path, external: Path) -> None:
             f"{source}: its agents are not those of this Compose file ({listing(sorted(wanted ^ served or outside))}). "
             f"Write one for it with `gridflock deploy {source} --target compose --out DIR`."
         )
-    places = {role: (external if role in outside else roles) / role for role in (BROKER, *role_users(scenario))}
+    places = {
+        role: (external if role in outside else roles) / role for role in (BROKER, *role_users(scenario, devices))
+    }
     secrets = {role: place / PASSWORD for role, place in places.items()} | {TOKEN: places[OPERATOR] / TOKEN}
     kept = {name: path.read_text().strip() for name, path in secrets.items() if path.is_file()}
-    folders = role_folders(prepare(scenario), INSIDE, ANY_ADDRESS, kept)
-    folders[PLANT][_SOURCE] = os.fsencode(source)
+    folders = role_folders(prepare(scenario), INSIDE, ANY_ADDRESS, kept, devices=devices)
+    folders[OPERATOR if devices else PLANT][_SOURCE] = os.fsencode(source)
     for role in outside:
         folders[role] = seen_from_host(folders[role], int(os.environ.get("GRIDFLOCK_BROKER_PORT", INSIDE.port)))
         write_files(external, IGNORE_ALL, private=False)
@@ -65,7 +70,7 @@ def _set_up(source: str) -> None:
     print(f"each role has its part of {source}")
 
 
-def _become_plant(source: str, arguments: list[str]) -> None:
+def _become_keeper(source: str, arguments: list[str]) -> None:
     # `docker-compose run` reuses the containers that exist, whatever they were made for.
     if (prepared := os.fsdecode(Path(_SOURCE).read_bytes())) != source:
         raise InputError(f"the containers were made for {prepared}, not {source}. Run `docker compose down` first.")
@@ -75,7 +80,7 @@ def _become_plant(source: str, arguments: list[str]) -> None:
 
 if __name__ == "__main__":
     try:
-        _become_plant(sys.argv[1], sys.argv[2:]) if sys.argv[2:] else _set_up(sys.argv[1])
+        _become_keeper(sys.argv[1], sys.argv[2:]) if sys.argv[2:] else _set_up(sys.argv[1])
     except GridflockError as failure:
         print(f"error: {failure}", file=sys.stderr)
         sys.exit(failure.exit_status)

@@ -11,7 +11,8 @@ from ..core.file_sets import Files, under
 from ..core.timing import Timing
 from ..testbed.setup.role_files import ENVIRONMENT
 from ..testbed.setup.run_setup import Prepared
-from .roles import AGENT_ARGUMENTS, BROKER, own_agents, plant_arguments, role_folders, timing_words
+from .devices import AtDevices
+from .roles import BROKER, agent_arguments, plant_arguments, role_folders, timing_words
 
 PROGRAM, HOME, RESULTS = "/opt/gridflock/bin/gridflock", "/etc/gridflock", "/var/lib/gridflock"
 
@@ -37,16 +38,21 @@ WantedBy=multi-user.target
 """
 # An agent comes back after a failure, and for the plant's next run. Only bad input keeps it down.
 _STAY_UP = ["Restart=always", "RestartSec=1", "RestartPreventExitStatus=2"]
+_KEEPS_RECORD = ["StateDirectory=gridflock", "TimeoutStopSec=120"]
 
 
-def host_files(prepared: Prepared, broker: Endpoint, timing: Timing) -> Files:
-    folders = role_folders(prepared, broker, listen_address(broker.host), bundled=True)
+def host_files(prepared: Prepared, broker: Endpoint, timing: Timing, devices: AtDevices | None) -> Files:
+    folders = role_folders(prepared, broker, listen_address(broker.host), bundled=True, devices=devices)
     services = {
         BROKER: (["broker", "--config", BROKER_FILE], [*_STAY_UP, "KillMode=mixed"]),
-        PLANT: (plant_arguments(*timing_words(timing), RESULTS), ["StateDirectory=gridflock", "TimeoutStopSec=120"]),
-        OPERATOR: (["watch", "--no-browser"], _STAY_UP),
-        **dict.fromkeys(own_agents(prepared.scenario), (AGENT_ARGUMENTS, _STAY_UP)),
+        **{role: (own, _STAY_UP) for role, own in agent_arguments(prepared.scenario, devices).items()},
     }
+    watch = ["watch", "--no-browser"]
+    if devices:
+        services[OPERATOR] = [*watch, *devices.watch_arguments(RESULTS)], _KEEPS_RECORD
+    else:
+        services[OPERATOR] = watch, _STAY_UP
+        services[PLANT] = plant_arguments(*timing_words(timing), RESULTS), _KEEPS_RECORD
     for role, (arguments, settings) in services.items():
         login = [] if role == BROKER else [f"EnvironmentFile={HOME}/{role}/{ENVIRONMENT}"]
         command, lines = " ".join([PROGRAM, *arguments]), "\n".join([*login, *settings])

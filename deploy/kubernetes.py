@@ -19,7 +19,7 @@ Manifest = dict[str, Any]
 
 def manifests(scenario: Scenario, folders: dict[str, Files], timing: Timing, image: str) -> tuple[Files, Files]:
     """The workloads, and apart from them the secrets."""
-    running = containers(scenario, ["gridflock", *plant_arguments(*timing_words(timing), RESULTS)])
+    running = containers(scenario, ["gridflock"], plant_arguments(*timing_words(timing), RESULTS))
     storage = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "5Gi"}}}
     # No Service leads to the dashboard: `kubectl port-forward` reaches it, on loopback.
     service = {"selector": _labels(BROKER), "ports": [{"name": "mqtt", "port": INSIDE.port}]}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..broker.access import OPERATOR, PLANT, access_rules, agent_user, new_password
+from ..broker.access import OPERATOR, PLANT, access_rules, agent_user, new_password, watcher_rights
 from ..broker.bundled import TLS_FILES, Service, broker_files
 from ..broker.endpoint import Endpoint
 from ..broker.mosquitto import mosquitto_files
@@ -16,6 +16,7 @@ from ..record.results import SCENARIO
 from ..testbed.setup.node_file import NODE, node_files
 from ..testbed.setup.role_files import AUTHORITY, RUN, TOKEN, agent_role, login_files
 from ..testbed.setup.run_setup import Prepared
+from .devices import AtDevices
 
 BROKER = "broker"
 
@@ -38,27 +39,46 @@ def own_agents(scenario: Scenario) -> list[str]:
     return [agent_role(node) for node in scenario.grid.names if node not in scenario.external]
 
 
-def role_users(scenario: Scenario) -> dict[str, str]:
+def agent_arguments(scenario: Scenario, devices: AtDevices | None) -> dict[str, list[str]]:
+    """By role."""
+    if not devices:
+        return dict.fromkeys(own_agents(scenario), AGENT_ARGUMENTS)
+    nodes = scenario.grid.nodes
+    return {agent_role(node.id): devices.agent_arguments(node.id, node.traits.sets_droop_voltage) for node in nodes}
+
+
+def role_users(scenario: Scenario, devices: AtDevices | None = None) -> dict[str, str]:
     """Each client's user name, by role."""
-    return {PLANT: PLANT, OPERATOR: OPERATOR} | {agent_role(node): agent_user(node) for node in scenario.grid.names}
+    others = {OPERATOR: OPERATOR} if devices else {PLANT: PLANT, OPERATOR: OPERATOR}
+    return others | {agent_role(node): agent_user(node) for node in scenario.grid.names}
 
 
 def role_folders(
-    prepared: Prepared, broker: Endpoint, listen: str, kept: Mapping[str, str] | None = None, *, bundled: bool = False
+    prepared: Prepared,
+    broker: Endpoint,
+    listen: str,
+    kept: Mapping[str, str] | None = None,
+    *,
+    bundled: bool = False,
+    devices: AtDevices | None = None,
 ) -> dict[str, Files]:
     """Each role's files. Secrets are new, but for those in `kept`: passwords by role, and the token."""
     scenario, kept = prepared.scenario, kept or {}
-    users, broker = role_users(scenario), replace(broker, ca_file=AUTHORITY if broker.tls else None)
+    users, broker = role_users(scenario, devices), replace(broker, ca_file=AUTHORITY if broker.tls else None)
     passwords = {user: kept.get(role) or new_password() for role, user in users.items()}
     folders = {
         role: login_files(replace(broker, username=user, password=passwords[user])) for role, user in users.items()
     }
-    folders[PLANT] |= scenario_files(scenario)
+    folders[OPERATOR if devices else PLANT] |= scenario_files(scenario)
     folders[OPERATOR][TOKEN] = f"{kept.get(TOKEN) or new_password()}\n".encode()
     for node, config in zip(scenario.grid.names, prepared.configs, strict=True):
         folders[agent_role(node)] |= node_files(config)
 
-    service = Service(listen, broker.port, access_rules(Topics(RUN), scenario.neighbours), passwords, broker.tls)
+    rules = access_rules(Topics(RUN), scenario.neighbours)
+    if devices:
+        del rules[PLANT]
+        rules[OPERATOR] = watcher_rights(Topics(RUN), devices.faults)
+    service = Service(listen, broker.port, rules, passwords, broker.tls)
     own = mosquitto_files(service) | (broker_files(service) if bundled else {})
     if broker.tls:
         from .certificates import issue

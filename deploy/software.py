@@ -21,7 +21,9 @@ def software_files() -> Files:
     code = {name: (_PACKAGE / name).read_bytes() for name in ("__init__.py", "__main__.py", "Dockerfile")}
     for marker in sorted(_PACKAGE.glob("*/__init__.py")):
         code |= under(marker.parent.name, gather(marker.parent))
-    needs = [need for need in about.get_all("Requires-Dist") or () if "extra ==" not in need]
+    every = [need.partition("extra ==") for need in about.get_all("Requires-Dist") or ()]
+    needs = [need for need, _, extra in every if not extra]
+    sunspec = [need.rstrip("; ") for need, _, extra in every if "sunspec" in extra]
     project = f"""\
 [build-system]
 requires = ["setuptools>=77"]
@@ -33,6 +35,7 @@ version = "{__version__}"
 license = "{about["License-Expression"]}"
 requires-python = "{about["Requires-Python"]}"
 dependencies = {json.dumps(needs)}
+optional-dependencies.sunspec = {json.dumps(sunspec)}
 scripts = {{ gridflock = "gridflock.cli.main:main" }}
 
 [tool.setuptools]

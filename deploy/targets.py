@@ -18,6 +18,7 @@ from ..testbed.setup.role_files import agent_role
 from ..testbed.setup.run_setup import Prepared, prepare
 from .compose import COMPOSE_FILE, compose_file
 from .containers import ANY_ADDRESS, INSIDE, seen_from_host
+from .devices import AtDevices
 from .hosts import host_files
 from .kubernetes import manifests
 from .roles import role_folders
@@ -27,7 +28,14 @@ TARGETS = ("compose", "kubernetes", "hosts")
 
 
 def deploy(
-    scenario: Scenario, built_in: str | None, target: str, out: Path, timing: Timing, url: str | None, image: str | None
+    scenario: Scenario,
+    built_in: str | None,
+    target: str,
+    out: Path,
+    timing: Timing,
+    url: str | None,
+    image: str | None,
+    devices: AtDevices | None = None,
 ) -> list[str]:
     """Write the deployment, and return what to tell the user. `built_in` names the scenario if it is one, unchanged."""
     if target not in TARGETS:
@@ -41,25 +49,47 @@ def deploy(
     if scenario.plant and target != "hosts":
         raise InputError(f"--target: the image of {target} leaves out ANDES, which is under the GPL. Use hosts.")
     prepared = prepare(scenario)
+    if devices:
+        _check_devices(devices, target, timing)
+        devices.check(prepared)
     if target == "compose":
-        write_new(out, _compose(scenario, built_in, out, timing), {})
+        write_new(out, _compose(scenario, built_in, out, timing, devices), {})
         advice = ["Start it there with `docker compose up`."]
     elif target == "kubernetes":
         advice = _kubernetes(prepared, out, timing, image or IMAGE)
     else:
         broker = Endpoint.address(url or f"mqtts://{LOOPBACK}")
-        write_new(out, software_files(), host_files(prepared, broker, timing) | IGNORE_ALL)
+        write_new(out, software_files(), host_files(prepared, broker, timing, devices) | IGNORE_ALL)
         advice = [f"On each host, install {SOFTWARE}/ and the folders of its roles. They hold passwords."]
         if not url:
             advice.append(f"The broker is at {broker.url}, for one machine. For several, pass --broker mqtts://HOST.")
-    return [*advice, *_reminders(scenario, target)]
+    return [*advice, *_reminders(scenario, target), *(_of_devices(devices, target) if devices else ())]
 
 
-def _compose(scenario: Scenario, built_in: str | None, out: Path, timing: Timing) -> Files:
+def _check_devices(devices: AtDevices, target: str, timing: Timing) -> None:
+    if target == "kubernetes":
+        raise InputError("--device: the target kubernetes always has a plant. Use compose or hosts.")
+    if (timing.clock, timing.speed) != ("realtime", 1):
+        raise InputError("--device: devices keep to the wall clock. Leave out --clock and --speed.")
+    for node, address in devices.addresses.items():
+        if target == "compose" and (address.host.lower() == "localhost" or address.host.startswith("127.")):
+            raise InputError(
+                f"--device: in {node}'s container, {address.host} is that container. Give another address."
+            )
+
+
+def _of_devices(devices: AtDevices, target: str) -> Iterator[str]:
+    doing = "WRITE to their units" if devices.write else "only read their devices, since --write was not given"
+    yield f"There is no plant. The agents {doing}."
+    if target == "hosts":
+        yield f"An agent's host needs the SunSpec extra: `pip install './{SOFTWARE}[sunspec]'`."
+
+
+def _compose(scenario: Scenario, built_in: str | None, out: Path, timing: Timing, devices: AtDevices | None) -> Files:
     files, context = (dockerfile(), ".") if _is_checkout(out) else (software_files(), f"./{SOFTWARE}")
     if not built_in:
         files |= scenario_files(scenario)
-    return files | {COMPOSE_FILE: compose_file(scenario, built_in or SCENARIO, context, timing, IMAGE)}
+    return files | {COMPOSE_FILE: compose_file(scenario, built_in or SCENARIO, context, timing, IMAGE, devices)}
 
 
 def _is_checkout(folder: Path) -> bool:

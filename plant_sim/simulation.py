@@ -15,7 +15,7 @@ from ..core.errors import Collapse, InputError, Problem, suggestion
 from ..core.formats.events import Event
 from ..core.formats.quantities import Base
 from ..core.formats.scenario import Scenario
-from ..core.messages import VERSION, Message, envelope
+from ..core.messages import VERSION, Message, envelope, has_numbers, is_table
 from ..core.units import ticks, time_of
 from .channels import Channels
 from .direct_agents import require_imposed
@@ -185,6 +185,16 @@ class Simulation:
         if self.devices:
             self.devices.take_readings(messages)
         return messages
+
+    def is_sound(self, node: int, answer: Message) -> bool:
+        """Whether what an agent tells for the record can be accepted."""
+        name = self.roster.seats[node].name
+        return (
+            (answer.get("lambda") is None or has_numbers(answer, ("lambda",)))
+            and ("states" not in answer or is_table([answer["states"]], 1, len(self.setup.states)))
+            and ("counts" not in answer or self.counts.is_sound(name, answer["counts"]))
+            and ("distrusts" not in answer or self.suspects.is_sound(name, answer["distrusts"]))
+        )
 
     def accept(self, node: int, answer: Message) -> None:
         if "p_gen" not in answer:

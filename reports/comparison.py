@@ -80,7 +80,7 @@ def comparison_page(runs: Sequence[Run]) -> str:
     names, panels = labels(runs), comparison_panels(runs)
     others = [
         f"{word}: {listing(own)}."
-        for verdict, word in (("fail", "Failed"), ("stopped", "Stopped"))
+        for verdict, word in (("fail", "Failed"), ("stopped", "Stopped"), ("incomplete", "Incomplete"))
         if (own := [name for name, run in zip(names, runs, strict=True) if run.verdict == verdict])
     ]
     title = f"{sum(run.passed for run in runs)} of {len(runs)} runs pass"

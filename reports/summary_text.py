@@ -40,10 +40,12 @@ def check_row(check: dict[str, Any], scales: Scales = PER_UNIT) -> tuple[str, ..
         place = f"{_title(check['of']).lower() if check['of'] in CHECKS else check['of']}, {place}"
     reached, unit = check.get("reached", True), (check["unit"], scales, check.get("node"))
     error = f" ± {amount(check['error'], *unit)}" if "error" in check else ""
+    unjudged = "unjudged" in check
+    absent = "never" if reached else "" if unjudged else "not reached"
     return (
         _title(check["name"]),
-        "pass" if check["passed"] else "FAIL" if reached else "not reached",
-        "never" if reached and check["value"] is None else amount(check["value"], *unit) + error,
+        "pass" if check["passed"] else "FAIL" if reached else "not judged" if unjudged else "not reached",
+        absent if check["value"] is None else amount(check["value"], *unit) + error,
         "" if check["limit"] is None else amount(check["limit"], *unit),
         f"{place}, {round(check['t'], 3):g} s" if check.get("node") else check.get("detail", ""),
         f"{check['from']:g}–{check['to']:g} s" if "from" in check else "",
@@ -90,7 +92,11 @@ def _outcome(summary: dict[str, Any], scales: Scales) -> Iterator[str]:
         yield held + _loosened(summary, scales) * bool(summary["checks"])
     if missed := [check for check in failed if check.get("reached", True) and check["name"] != "events"]:
         yield f"Not met: {', '.join(dict.fromkeys(map(_missed, missed)))}."
-    late = [check for check in failed if check not in missed]
+    if unjudged := {_title(check["name"]).lower(): check["unjudged"] for check in failed if "unjudged" in check}:
+        reasons = dict.fromkeys(unjudged.values())
+        told = (f"{', '.join(name for name in unjudged if unjudged[name] == why)} ({why})" for why in reasons)
+        yield "No check failed on what the devices showed. " * (not missed) + f"Not judged: {'; '.join(told)}."
+    late = [check for check in failed if check not in missed and "unjudged" not in check]
     if unshown := [check.get("detail") or f"the window {check_row(check)[5]}" for check in late]:
         yield f"Not shown: {', '.join(dict.fromkeys(unshown))}. Lengthen the run, or change the times."
 

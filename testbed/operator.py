@@ -87,5 +87,6 @@ async def request(target: Target, body: Message, patience: float) -> Message:
         return answer
     raise InfrastructureError(
         f"the plant of run '{target.run}' at {target.endpoint.url} did not confirm within {patience:g} s. "
-        "Check that it is running, --run, and that these credentials may inject."
+        "Check that it is running, --run, and that these credentials may inject. "
+        "At a site with no plant, `gridflock watch SCENARIO --faults` takes its place."
     )

@@ -19,6 +19,7 @@ from ..record.results import RUN_FORMAT, SUMMARY, read_run
 from ..record.trace import TraceWriter
 from ..reports.explanation import Explanation, swinging
 from ..reports.run_page import write_report
+from ..verdict.measured import MeasuredMonitor
 from ..verdict.monitor import Monitor
 from ..verdict.optimality import Optimality, advice, judge, running_cost
 from .setup.run_setup import Prepared
@@ -40,11 +41,21 @@ def ignore(**_news: object) -> None:
 
 
 class Recorder:
-    def __init__(self, prepared: Prepared, folder: Path, listener: Listener = ignore, *, report: bool = True) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        folder: Path,
+        listener: Listener = ignore,
+        *,
+        report: bool = True,
+        measured: bool = False,
+    ) -> None:
+        """`measured` says that the states are a real site's, with NaN for what no device shows."""
+        self._measured = measured
         self._prepared, self._folder, self._listener, self._report = prepared, folder, listener, report
         scenario = prepared.scenario
         self._trace = TraceWriter(folder, scenario.grid, scenario.tick, prepared.law.states)
-        self._monitor = Monitor(scenario, prepared.setting)
+        self._monitor = (MeasuredMonitor if measured else Monitor)(scenario, prepared.setting)
         self._events: list[Event] = []  # all of them, once an operator has changed any
         self._notices = list(prepared.notices)
         self._tick = -1
@@ -111,7 +122,7 @@ class Recorder:
         # The optimum is slow to find, and without a report only a law that claims it needs it.
         optimality = (
             judge(simulation, law, self._prepared.setting)
-            if finished and (self._report or law.optimal)
+            if finished and not self._measured and (self._report or law.optimal)
             else Optimality()
         )
         findings = self._monitor.conclude(simulation, finished, optimality)
@@ -119,10 +130,12 @@ class Recorder:
             findings["cost"] = running_cost(scenario.grid, end)
         links, incidents = simulation.counts.totals()
         passed = finished and all(check["passed"] for check in findings["checks"])
+        incomplete = finished and all(check["passed"] or "unjudged" in check for check in findings["checks"])
+        otherwise = "incomplete" if incomplete else "stopped" if outcome == "interrupted" else "fail"
         summary: dict[str, Any] = {
             "format": RUN_FORMAT,
             "gridflock": __version__,
-            "verdict": "pass" if passed else "stopped" if outcome == "interrupted" else "fail",
+            "verdict": "pass" if passed else otherwise,
             "outcome": outcome,
             "reason": reason,
             "advice": advice(findings["checks"], law),
@@ -145,7 +158,7 @@ class Recorder:
             "suspects": simulation.suspects.periods(),
         }
         summary |= {"explanation": [], "cause_nodes": [], "trend": None}
-        if outcome in ("finished", "collapsed") and not passed:
+        if outcome in ("finished", "collapsed") and not passed and not self._measured:
             summary |= Explanation(summary, simulation, self._monitor).told()
         elif finished and (swing := self._monitor.swing()):
             summary["warnings"].append(f"It had not come to rest. {swinging(swing, simulation)}")

@@ -84,7 +84,7 @@ class Monitor:
             return
         times, course = self._course.read(rows, self._first, self._groups)
         pairs = list(zip(self._bounds, self._measures, strict=True))
-        tables = [_finite(bound.sign * measure.table(course)) for bound, measure in pairs]
+        tables = [self._known(row, times, bound.sign * own.table(course)) for row, (bound, own) in enumerate(pairs)]
         columns = np.array([table.argmax(axis=1) for table in tables])
         values = np.array([table[np.arange(len(rows)), at] for table, at in zip(tables, columns, strict=True)])
         block = Block(times, values, columns)
@@ -102,6 +102,10 @@ class Monitor:
             self._unsettled = max(self._unsettled, float(times[outside].max(initial=-1)))
             if row in self._stretches and (at := self._stretches[row].take(times, outside[:, None])) is not None:
                 self._stretched_at[row] = columns.item(row, at)
+
+    def _known(self, row: int, times: Floats, table: Floats) -> Floats:
+        """What is not a number is as bad as can be."""
+        return table if np.isfinite(table).all() else np.nan_to_num(table, nan=1e300)
 
     def _limits(self, given: Limits, period: str = "last") -> list[tuple[int, float]]:
         """The row and the limit of each bound that is on, in its measure's unit."""
@@ -200,8 +204,3 @@ class Monitor:
         if self._bounds[row].of_lines:
             return {"node": grid.edges[place][0], "line": list(grid.edges[place])}
         return {"node": grid.names[place]}
-
-
-def _finite(table: Floats) -> Floats:
-    """What is not a number is as bad as can be."""
-    return table if np.isfinite(table).all() else np.nan_to_num(table, nan=1e300)

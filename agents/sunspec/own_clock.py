@@ -45,7 +45,6 @@ class OwnClock:
         self._began, self._lead = monotonic(), 0
         self._since = 0  # its first tick, once it has one
         self._report_at = 0
-        self._news: list[str] = []  # since the last report
         self._faults: Message = {}  # the watcher's order that is in force
         self._shift, self._ordered_at = 0, 0.0  # its own count less the watcher's, and when it last heard of that
 
@@ -56,7 +55,7 @@ class OwnClock:
         """Run until a signal ends the process. Without the broker, it goes on by its own readings."""
         try:
             await self._connection.open(patience)
-            say(self._agent.name, self._station.introduction())
+            self._say(self._station.introduction())
             await asyncio.sleep(LISTEN_SECONDS)
             self._since = self._now() + 1
             self._follow()
@@ -89,14 +88,12 @@ class OwnClock:
                 tick + ticks(REPORT_SECONDS, self._period),
                 self._connection.reconnects,
             )
-            told = {"seen": self._station.seen} | ({"news": "; ".join(self._news)} if self._news else {})
+            told = {"seen": self._station.seen, "notes": self._station.notes()}
             self._connection.publish(self._reports, encode(answer | told))
-            self._news = []
         self._connection.flush()
 
     def _say(self, text: str) -> None:
         say(self._agent.name, text)
-        self._news.append(text)
 
     def _follow(self) -> None:
         """The plan that a plant would send. It joins as a restarted agent does."""

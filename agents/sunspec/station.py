@@ -37,6 +37,10 @@ class Relay:
     def introduction(self) -> str:
         return "passing prices on"
 
+    def notes(self) -> list[str]:
+        """What a person should know of it for as long as it lasts, for the record."""
+        return []
+
     def _hold(self, p_gen: float) -> None:
         """The law then has nothing to move and no error to integrate."""
         status = {"p_min": p_gen, "p_max": p_gen, "open": [], "tripped": True}
@@ -85,6 +89,11 @@ class Station(Relay):
     def introduction(self) -> str:
         doing = "writing to" if self._job["write"] else "only reading"
         return f"{doing} {self._device.registers.identity} at {self._address}"
+
+    def notes(self) -> list[str]:
+        faults = [f"{self._loss()}: {self._fault}"] if self._fault else []
+        slow = [f"a poll took more than {LONGEST_POLL:g} s"] * self._is_slow
+        return [*self._notes, *faults, *slow]
 
     def step(self, agent: Agent, beat: Message) -> tuple[Message, Outgoing] | None:
         tick = beat["tick"]
@@ -225,6 +234,9 @@ class UnitStation(Station):
         self._answered, self._logged = 0.0, -math.inf
         self._held: tuple[str, ...] = ()
         super().__init__(config, job, Nameplate(*(base * node[key] for key in ("rating", "p_min", "p_max"))))
+
+    def notes(self) -> list[str]:
+        return [self.introduction()] * (not self._job["write"]) + super().notes()
 
     def _loss(self) -> str:
         return f"no setpoints go to {self._address}"

@@ -6,7 +6,7 @@ import { $, describeLink, describeNode, element, figure, fixed, frequencyText, i
 import { limitsReached, linkFaults, powerText, priceText, range, trust } from "./words.js";
 
 const SILENT_MS = 10000; // the server sends its status twice a second
-const OVER = ["ended", "pass", "fail", "stopped"];
+const OVER = ["ended", "pass", "fail", "stopped", "incomplete"];
 const MAX_LISTED = 50;
 let [setting, network, frames, drawing] = [null, null, [], false];
 

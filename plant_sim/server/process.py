@@ -14,7 +14,7 @@ from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
 from ...core.errors import InfrastructureError
 from ...core.formats.scenario import Scenario
-from ...core.messages import HELLO, Message, decode, encode, envelope, has_numbers, is_table
+from ...core.messages import HELLO, Message, decode, encode, envelope, has_numbers
 from ...core.timing import Timing
 from ..simulation import Setup, Simulation
 from .admission import SILENT_SECONDS, Admission
@@ -282,15 +282,7 @@ class PlantProcess:
     def _is_sound(self, node: int, message: Message) -> bool:
         if "p_gen" in message and not has_numbers(message, ("p_gen", "setpoint")):
             return False
-        if message.get("lambda") is not None and not has_numbers(message, ("lambda",)):
-            return False
-        if "states" in message and not is_table([message["states"]], 1, len(self.simulation.setup.states)):
-            return False
-        if "counts" in message and not self.simulation.counts.is_sound(self._seats[node].name, message["counts"]):
-            return False
-        if "distrusts" in message and not self.simulation.suspects.is_sound(
-            self._seats[node].name, message["distrusts"]
-        ):
+        if not self.simulation.is_sound(node, message):
             return False
         return message["epoch"] > 0 and ("missing" not in message or type(message["missing"]) is list)
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ...agents.registry import find_law
-from ...core.errors import InputError, listing
+from ...core.errors import InputError, Problem, listing
 from ...core.kinds import traits_of
 from ...core.sunspec import LONGEST_POLL, SERIES, Address, require_extra
 from ...core.timing import Timing
 
 if TYPE_CHECKING:
+    from ...core.formats.events import Event
     from ...core.formats.grid import Grid
+    from ...core.formats.scenario import Scenario
 
 POLL_SECONDS = 0.5
 TIMEOUT_SECONDS = 1.0
@@ -77,6 +79,30 @@ def require_apart(addresses: Mapping[str, Address]) -> None:
     for node, address in addresses.items():
         if list(addresses.values()).count(address) > 1:
             raise InputError(f"--device: '{node}={address}' repeats an address. Give each once.")
+
+
+def check_event(event: "Event", faults: bool) -> None:
+    """Raise Problem if a site with no plant cannot be given this event."""
+    if not (event.link or event.partition):
+        raise Problem(f"a site with no plant takes only the events link and partition, and not {event.kind}.")
+    if not faults:
+        raise Problem("link faults reach a real site only if `watch` is started with --faults.")
+
+
+def check_watchable(scenario: "Scenario", faults: bool) -> None:
+    """Raise InputError if the scenario says anything that would not be so at its devices."""
+    grid = scenario.grid
+    if scenario.plant or scenario.external or not (grid.is_site and grid.in_physical_units):
+        raise InputError(f"{scenario.name}: devices need a site in real units, with no `plant` and no `external` node.")
+    for position, event in enumerate(scenario.events):
+        try:
+            check_event(event, faults)
+        except Problem as problem:
+            raise scenario.explain(Problem(f"{problem} Or take the event out.", "events", position)) from None
+    if not faults and any(scenario.network.plain().values()):
+        raise scenario.explain(
+            Problem("these faults reach a real site only with --faults. Add it, or take them out.", "network")
+        )
 
 
 @dataclass(frozen=True)

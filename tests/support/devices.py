@@ -28,8 +28,8 @@ def tied_site(**keys):
     nodes = [
         {"id": "grid", "kind": "utility", "import_limit": "30 kW", "export_limit": "30 kW", **tariff},
         {"id": "shop", "kind": "load", "p_load": "40 kW"},
-        {"id": "battery", "at": "shop", **storage, "efficiency": "95%", "price": "0.30 /kWh"},
-        {"id": "store", "at": "shop", **storage, "efficiency": "95%", "price": "0.40 /kWh"},
+        {"id": "battery", "at": "shop", **storage, "efficiency": "80%", "price": "0.30 /kWh"},
+        {"id": "store", "at": "shop", **storage, "efficiency": "80%", "price": "0.31 /kWh"},
         {"id": "pv", "at": "shop", "kind": "solar", "rating": "66 kVA", "p_max": "60 kW"},
     ]
     lines = [{"from": "grid", "to": "shop", "length": "20 m", "r": "0.125 ohm/km", "x": "0.08 ohm/km"}]
