@@ -63,7 +63,7 @@ def deploy(
         advice = [f"On each host, install {SOFTWARE}/ and the folders of its roles. They hold passwords."]
         if not url:
             advice.append(f"The broker is at {broker.url}, for one machine. For several, pass --broker mqtts://HOST.")
-    return [*advice, *_reminders(scenario, target), *(_of_devices(devices, target) if devices else ())]
+    return [*advice, *_reminders(scenario, target), *(_of_devices(scenario, devices, target) if devices else ())]
 
 
 def _check_devices(devices: AtDevices, target: str, timing: Timing) -> None:
@@ -78,9 +78,11 @@ def _check_devices(devices: AtDevices, target: str, timing: Timing) -> None:
             )
 
 
-def _of_devices(devices: AtDevices, target: str) -> Iterator[str]:
+def _of_devices(scenario: Scenario, devices: AtDevices, target: str) -> Iterator[str]:
     doing = "WRITE to their units" if devices.write else "only read their devices, since --write was not given"
     yield f"There is no plant. The agents {doing}."
+    if not scenario.endless:
+        yield f"The record and the dashboard end after {scenario.duration:g} s. To go on, use `duration: forever`."
     if target == "hosts":
         yield f"An agent's host needs the SunSpec extra: `pip install './{SOFTWARE}[sunspec]'`."
 

@@ -11,7 +11,7 @@ from .registers import Refusal, Registers
 REVERT_SECONDS = 10  # it is renewed after half of this
 SHOW_SECONDS = 3.0  # in which a write must show. Devices take up to 1 s
 FIRST_PAUSE, LONGEST_PAUSE = 2.0, 600.0  # seconds before a lever that was refused is tried again; it doubles
-CHANGE = 0.002  # of the unit's size: a smaller change waits for the renewal
+CHANGE = 0.001  # of the unit's size: a smaller change waits for the renewal
 ROUNDING = 0.01  # of its size: some devices keep only whole percents
 FULL = 99.99  # percent: a limit this high limits nothing
 

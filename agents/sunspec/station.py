@@ -16,6 +16,7 @@ from ...core.sunspec import LONGEST_POLL, Address
 from ...core.units import clip, ticks
 from ..agent import Agent, Outgoing
 from ..laws.control_blocks import HANDOVER_SECONDS
+from .availability import Availability
 from .device import Device, Nameplate, Reading
 from .families import Asleep
 from .registers import DeviceFault, Registers
@@ -229,7 +230,11 @@ class MeterStation(Station):
 class UnitStation(Station):
     def __init__(self, config: Mapping[str, Any], job: Mapping[str, Any]) -> None:
         node, base = config["node"], config["nominal"]["watts"]
-        self._forms_grid = traits_of(node["kind"], True).forms_grid
+        traits = traits_of(node["kind"], True)
+        self._forms_grid, self._available = (
+            traits.forms_grid,
+            Availability(node["rating"]) if traits.renewable else None,
+        )
         self._offsets: dict[str, float] = {}  # they let the unit carry on where it is, and die away
         self._answered, self._logged = 0.0, -math.inf
         self._held: tuple[str, ...] = ()
@@ -250,6 +255,10 @@ class UnitStation(Station):
         node, measured, flow, base = self._node, self._measured, reading.flow, self._nominal["watts"]
         p, q, forms_grid = flow.p / base, (flow.q or 0.0) / base, self._forms_grid and flow.forms_grid is not False
         low, high = self._limits(reading)
+        if self._available:
+            commanded = self._job["write"] and reading.settable.get("p") is not None
+            self._available.observe(p, node["damping"] * measured["omega"], commanded)
+            high = clip(self._available.power, low, high)
         # With no setpoint in force, the one that would give the present output.
         p_set, q_set = (reading.settable.get(quantity) for quantity in "pq")
         p_set = p + node["damping"] * measured["omega"] if p_set is None else p_set / base
@@ -289,7 +298,10 @@ class UnitStation(Station):
             begins = quantity not in self._offsets or (self._job["write"] and reading.settable.get(quantity) is None)
             self._offsets[quantity] = self._measured[key] - value if begins else self._offsets[quantity] * decay
         wanted = (setpoint + self._offsets["q"] - 1) * vars_per_volt
-        p, q = reading.nameplate.clip(base * clip(p_gen + self._offsets["p"], *self._limits(reading)), wanted)
+        p_gen, (low, high) = p_gen + self._offsets["p"], self._limits(reading)
+        if self._available:
+            p_gen = self._available.setpoint(p_gen, self._node["damping"] * self._measured["omega"], high, now)
+        p, q = reading.nameplate.clip(base * clip(p_gen, low, high), wanted)
         if "q" in reading.settable:
             agent.law.setpoint += (q - wanted) / vars_per_volt  # or it would wind up beyond the nameplate
         if self._job["write"]:

@@ -43,6 +43,10 @@ class ReportedSite:
         np.fmax.at(shown, self._busbars, values)
         return np.where(np.isnan(values), shown[self._busbars], values)
 
+    def _recorded(self, name: str) -> dict[int, float]:
+        nodes = enumerate(self._grid.nodes)
+        return {k: self.seen[k].get(name, math.nan) for k, node in nodes if name in node.traits.recorded}
+
     def observe(self) -> PlantState:
         grid, conditions = self._grid, Conditions.at_start(self._grid)
         omega, voltage = self._on_busbars("omega"), self._on_busbars("voltage")
@@ -61,6 +65,6 @@ class ReportedSite:
             conditions,
             np.column_stack((p, q)).ravel(),
             {k: node.power_limits for k, node in enumerate(grid.nodes) if node.traits.real},
-            [{k: own[name] for k, own in enumerate(self.seen) if name in own} for name in grid.recorded],
+            [self._recorded(name) for name in grid.recorded],
             Tie(closed=True) if conditions.supply else None,
         )

@@ -89,6 +89,7 @@ class Watcher:
 
     async def _follow(self, stop: Stop) -> None:
         simulation, began = self.simulation, monotonic()
+        self._recorder.announce(notice="The record is of what the devices showed at each poll, and of nothing between.")
         while True:
             self._connection.check()
             simulation.begin()

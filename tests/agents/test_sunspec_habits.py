@@ -58,6 +58,7 @@ class Rig:
     def ask(self, kilowatts):
         """The law asks for this from now on."""
         law = self.agent.law
+        self.station._available = None  # it gives 12 kW whatever it is asked for
         law.step = lambda *_: setattr(law, "p_gen", kilowatts * 1e3 / configs()["pv"]["nominal"]["watts"])
         return self
 
@@ -129,6 +130,24 @@ def test_each_way_to_command_a_unit_reaches_the_power_and_is_undone_at_the_end(r
         if own.mock.data[at : at + size] != before[at : at + size]
     }
     assert left <= {"WSet", "WSetPct", "VarSet", "VarSetPct", "VArMaxPct"}  # they do nothing while disabled
+
+
+def test_solar_offers_what_the_sun_gives_and_is_free_to_give_more(rig):
+    own, base = rig(older()), configs()["pv"]["nominal"]["watts"]
+    law = own.agent.law
+
+    def offered(sun, most=60e3):
+        """By a law that wants all that is offered, up to `most`. Also returns what the unit gives."""
+        law.step = lambda *_: setattr(law, "p_gen", min(law.node.p_max, most / base))
+        for _ in range(60):
+            limit = 6 * own.mock[123, "WMaxLimPct"] if own.mock[123, "WMaxLim_Ena"] else sun
+            own.mock[103, "W"] = round(min(sun, limit) / 10)
+            own.run(0.5)
+        return pytest.approx((law.node.p_max * base, 10 * own.mock[103, "W"]), abs=200)
+
+    assert offered(12e3) == (12e3, 12e3) and offered(45e3) == (45e3, 45e3)
+    assert offered(45e3, most=20e3) == (45e3, 20e3)
+    assert offered(8e3, most=20e3) == (8e3, 8e3) and offered(55e3) == (55e3, 55e3)
 
 
 def test_a_battery_is_charged_only_if_it_may_be(rig):
