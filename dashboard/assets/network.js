@@ -129,7 +129,8 @@ export class Network {
     const { setting } = this;
     if ((!setting.site || colouredBy === "price") && !frame.down.includes(node)) return priceReading(setting, frame.price[node]);
     const made = frame.p_gen[node];
-    const power = powerText(setting, setting.kinds[node] === "load" ? frame.p_load[node] - made : made);
+    const taken = frame.p_load[node] === null ? null : frame.p_load[node] - made;
+    const power = powerText(setting, setting.kinds[node] === "load" ? taken : made);
     return node in frame.charge ? `${power}, ${fixed(frame.charge[node], 0)}%` : power;
   }
 
