@@ -25,13 +25,16 @@ class Law(ABC):
     """One node's controller. Each tick `step` updates the outputs, and `send` then gives each neighbour's message."""
 
     default_tick: ClassVar[float] = 0.05
+    default_quiet: ClassVar[float] = 2.0  # seconds: the `every` of a trigger that states none
     # Each is a `Parameter`, or only its default. None stands for a number that is worked out if left out.
     defaults: ClassVar[Mapping[str, Any]] = {}
     message_fields: ClassVar[Mapping[str, Signal] | None] = None  # left out: those of its first message
     states: ClassVar[tuple[str, ...]] = ()  # attributes to record as columns of the trace
     reads_flows: ClassVar[bool] = True  # False spares the plant from sending line flows
+    needs_flows: ClassVar[bool] = True  # False if it reads them only where they are measured, as they are at no device
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
     optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
+    refuses: ClassVar[Mapping[str, str]] = {}  # why it cannot have `guard`, or `analyze`
     unit_lists: ClassVar[tuple[str, ...]] = ()  # the bare `defaults` whose dimension is `units`
 
     # The outputs.

@@ -125,8 +125,9 @@ class AgentProcess:
             status = message["status"]
             if not has_numbers(status, ("p_min", "p_max")) or type(status.get("open")) is not list:
                 return False
+        is_spared = self._lines is None or ("flows" not in message and not self._agent.law.needs_flows)
         return has_numbers(message, self._readings) and (
-            self._lines is None or is_table(message.get("flows"), self._lines, 2)
+            is_spared or is_table(message.get("flows"), self._lines or 0, 2)
         )
 
     def _repeat(self, tick: int) -> None:

@@ -10,6 +10,7 @@ from .law import Law
 
 BUILT_IN = {
     "robust": "robust.Robust",
+    "market": "market.law.Market",
     "opf": "opf.Opf",
     "paper": "paper.Paper",
     "dapi": "dapi.Dapi",
@@ -30,7 +31,7 @@ def find_law(name: str, on_site: bool = False) -> type[Law]:
 
 
 def _built_in(path: str) -> Any:
-    module, name = path.split(".")
+    module, name = path.rsplit(".", 1)
     return getattr(import_module(f".laws.{module}", __package__), name)
 
 

@@ -185,8 +185,7 @@ class Operations(Code):
             self.require_hashable(key)
             self.invoke(library.put, items, key, value)
         elif kind == "array" and key.type == self.world.indices:
-            self.require(kind_of(value.type) == "array" and self.compare("ne", items.reg, value.reg))
-            self.invoke(library.scatter, items, key, value)
+            self.cases(partial(self._scatter, items, key), value)
         elif kind == "array" and key.type is not INT:
             self.cases(partial(self.elementwise, lambda item: item, into=self._view(items, key)), value)
         elif (kind == "list" or items.type is SHARED) and _is_slice(key.type):
@@ -194,6 +193,10 @@ class Operations(Code):
         else:
             self.require(kind in ("list", "deque", "array") or items.type is SHARED, f"changing {items.type}")
             self.invoke(library.set_item, items, memory.as_int(self, key), value)
+
+    def _scatter(self, items: Value, key: Value, value: Value) -> None:
+        self.require(kind_of(value.type) == "array" and self.compare("ne", items.reg, value.reg))
+        self.invoke(library.scatter, items, key, value)
 
     def update(self, target: Value, source: Value, *, new: bool = False) -> None:
         """`target.update(source)`, where the source may be keyword arguments. `new` is as in `memory.set_key`."""

@@ -18,6 +18,7 @@ class Cost(ABC):
 
     precision = 1e-13  # of `solve`
     slopes: Sequence[float] = ()  # of its straight pieces
+    corners: Sequence[float] = ()  # the powers at which those meet
 
     @abstractmethod
     def value(self, p: float) -> float: ...
@@ -95,15 +96,15 @@ class Piecewise(Cost):
     def __init__(self, points: Sequence[Sequence[float]]) -> None:
         self.starts = [(p, cost) for p, cost in points[:-1]]  # of each piece
         self.slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in zip(points[:-1], points[1:], strict=True)]  # noqa: RUF007
-        self._corners = [p for p, _ in self.starts[1:]]
+        self.corners = [p for p, _ in self.starts[1:]]
 
     def value(self, p: float) -> float:
-        piece = bisect_right(self._corners, p)
+        piece = bisect_right(self.corners, p)
         start, cost = self.starts[piece]
         return cost + self.slopes[piece] * (p - start)
 
     def marginal(self, p: float) -> float:
-        return self.slopes[bisect_right(self._corners, p)]
+        return self.slopes[bisect_right(self.corners, p)]
 
     def curvature(self, p: float) -> float:
         return 0.0
@@ -111,12 +112,12 @@ class Piecewise(Cost):
     def solve(self, slope: float, target: float, low: float, high: float) -> float:
         """With no slope, and a target that equals a piece's price, it is that piece's lower end."""
         piece = 0
-        while piece < len(self._corners) and self.slopes[piece] + slope * self._corners[piece] < target:
+        while piece < len(self.corners) and self.slopes[piece] + slope * self.corners[piece] < target:
             piece += 1
         gap = target - self.slopes[piece]
         p = gap / slope if slope else math.inf if gap > 0 else -math.inf
-        if piece and p < self._corners[piece - 1]:
-            p = self._corners[piece - 1]
+        if piece and p < self.corners[piece - 1]:
+            p = self.corners[piece - 1]
         return low if p < low else high if p > high else p
 
 

@@ -90,6 +90,7 @@ def fields():
         for name, own in (find_law(law, on_site=True).message_fields or {}).items():
             only = dict.fromkeys(own.only if name in everywhere else ("site", *own.only))
             when = " ".join("on a site" if key == "site" else f"with `{key}`" for key in only)
+            name = re.sub(r"^(.)\d+$", r"\g<1>0` to `\g<1>15", name)
             rows.append((law, f"`{name}`", when + "later" * own.optional, own.dimension, own.meaning))
     return table(("field", "of", "sent", "measures", "meaning"), merged(rows))
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ..core.formats.scales import Scales
-from ..core.formats.values import plain_name
+from ..core.formats.values import NEWEST_FORMAT, plain_name
 from ..core.formats.writing import flow
 from ..readers.scenario import built_in
 from ..testbed.setup.validation import load
@@ -17,9 +17,9 @@ duration: 300 s  # or: forever
 seed: 1  # the same seed gives the same faults
 
 controller:
-  law: robust  # or paper, opf, dapi, consensus, droop, or your own file.py:Class
+  law: {law}  # one of robust, market, paper, opf, dapi, consensus, droop, or your own file.py:Class
 
-communication: {graph}  # who talks to whom: lines, shortcuts, ring, or a list of pairs
+communication: {graph}  # who talks to whom: lines, redundant, shortcuts, ring, or a list of pairs
 
 network:  # faults of every link, in each direction
   delay: 100 ms
@@ -55,7 +55,8 @@ def starter_scenario(grid_name: str, path: Path) -> str:
     scales = Scales.of(grid)
     size = flow(float(f"{step * scales.power.factor:.2g}"))
     return _TEMPLATE.format(
-        format=grid.least_format,
+        format=NEWEST_FORMAT,
+        law="market" if grid.is_site else "robust",
         grid=flow(grid_name),
         graph="lines" if len(grid.nodes) < 30 else "shortcuts",
         step=f"{size} {scales.power.unit}" if scales.physical else size,

@@ -6,7 +6,7 @@ SITE_FILE, SCENARIO_FILE = "site.yaml", "scenario.yaml"
 
 _SITE = """\
 # A made-up school. Put in your own nameplates and cables; `gridflock check site.yaml` shows where it rests.
-format: 2
+format: 3
 name: school
 frequency: 50 Hz
 voltage: 400 V  # line to line, of every node that states none
@@ -46,7 +46,7 @@ lines:  # from the data sheets; a run checks each rating
 
 _SCENARIO = f"""\
 # Does the site stay up when the utility fails, and does it get back on? `gridflock run` tells.
-format: 2
+format: 3
 grid: {SITE_FILE}
 duration: 8 min
 seed: 1  # the same seed gives the same faults

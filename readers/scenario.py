@@ -16,7 +16,7 @@ from ..core.formats.grid import Grid
 from ..core.formats.link_keys import RecordingFile
 from ..core.formats.profile import TARIFFS
 from ..core.formats.scenario import Scenario
-from ..core.formats.values import Model, validate
+from ..core.formats.values import NEWEST_FORMAT, Model, validate
 from ..core.garbage_collection import room_for
 from .profiles.series import read_series
 from .recordings.reading import read_recording
@@ -67,6 +67,8 @@ def _read(source: Source) -> tuple[Map, Path]:
     data = document.read(path)
     if _is_grid(data):
         grid, data = data, adopt(FIRST_TRY, str(path))
+        if str(grid.get("format")) == str(NEWEST_FORMAT):
+            data["format"] = NEWEST_FORMAT
         data["grid"], data.places["grid"], data.warnings = grid, grid.place, grid.warnings
     if data.get("name") is None:
         data["name"] = path.stem

@@ -60,7 +60,8 @@ class Explanation:
         for check in self._missed[:MOST_TOLD]:
             self._try.append(CHECKS[check["name"]].remedy)
             self._nodes += [check["node"]] if check.get("node") and CHECKS[check["name"]].blames_place else []
-        self._try += ["Lengthen the run, or move the events earlier."] * self._is_cut_short
+        if self._is_cut_short and self._kind != "slow":
+            self._try.append("To judge the rest, move the events earlier or lengthen the run.")
         parts = {"What happened": self._happened(), "Why": self._why, "What to try": self._try}
         texts = {label: " ".join(dict.fromkeys(filter(None, sentences))) for label, sentences in parts.items()}
         rows = [{"label": label, "text": text} for label, text in texts.items() if text]
@@ -118,6 +119,8 @@ class Explanation:
             self._try.append("`gridflock analyze` tells whether the loop is unstable.")
         else:
             self._why.append("It is stuck: the error had stopped falling, so a longer run will not help.")
+        if self._grid.is_site and law == "robust" and trend.kind != "stuck":
+            self._try.append("Or set `controller.law: market`, which finds a site's price in seconds.")
         if trend.kind != "oscillating" and (limit := self._saturation()):
             self._why.append(f"Every unit was at its {limit} limit.")
             self._try.append("Add a unit or load to shed." if limit == "upper" else "Lower a `p_min`, or add demand.")
@@ -125,7 +128,7 @@ class Explanation:
             self._why.append(
                 "Droop control alone leaves an error in the frequency, and does not steer an island into step."
             )
-            self._try.append("Choose a controller that restores the frequency, such as the default one.")
+            self._try.append("Choose a controller that restores the frequency, such as `market`.")
 
     def _slow(self, trend: Trend) -> None:
         if trend.price_moves:

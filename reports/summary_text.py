@@ -119,7 +119,7 @@ def failure(check: dict[str, Any], scales: Scales, at_the_end: bool) -> str:
     """What it means that this check failed."""
     _, _, value, limit, where, _ = check_row(check, scales)
     place, _, t = where.rpartition(", ")
-    when = f"at the end ({t})" if at_the_end else f"at {t}"
+    when = "in the last seconds" if at_the_end else f"at {t}"
     return CHECKS[check["name"]].failure.format(value=value, limit=limit, place=place, t=when, detail=where)
 
 

@@ -4,7 +4,7 @@ import math
 
 from ...core.costs import Cost
 from ...core.declared import Dimension, Parameter
-from ...core.messages import Message
+from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox
@@ -38,6 +38,19 @@ def pushes_on_limit(node: LocalNode, p_gen: float, error: float) -> bool:
     if node.traits.ties:
         return False
     return p_gen >= node.p_max if error < 0 else p_gen <= node.p_min
+
+
+def setpoint_bounds(node: LocalNode, setpoint: float, measured: Measurement, pace: float = 1.0) -> tuple[float, float]:
+    """Those that keep an ideal unit's voltage within its limits."""
+    if node.traits.sets_terminal_voltage:
+        return node.u_min, node.u_max
+    voltage, q = measured["voltage"], measured["q"]
+    if node.traits.sets_reactive_power:
+        # The reactive power that would bring the voltage to each limit, as far as there is any.
+        step = node.reactive_gain * pace
+        low, high = (setpoint + step * (limit - voltage) for limit in (node.u_min, node.u_max))
+        return clip(low, node.q_min, node.q_max), clip(high, node.q_min, node.q_max)
+    return node.excitation(node.u_min, voltage, q), node.excitation(node.u_max, voltage, q)
 
 
 class Proximal(Cost):

@@ -8,7 +8,7 @@ from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox
 from ..node import LineEnd, LocalNode
-from .control_blocks import lag
+from .control_blocks import lag, setpoint_bounds
 from .priced import PRICE_AND_FLOW, PricedLaw
 
 
@@ -60,7 +60,7 @@ class Paper(PricedLaw):
         slope = tau["tau_g"] / h
         self.p_gen = node.cost.solve(slope, slope * self.p_gen + self.price - measured["omega"], node.p_min, node.p_max)
 
-        low, high = self.setpoint_bounds(measured)
+        low, high = setpoint_bounds(node, self.setpoint, measured)
         if tau["simplified_bounds"] and node.traits.sets_excitation:
             shift = self._bound_shift(measured, inbox)
             low, high = low + shift, high + shift

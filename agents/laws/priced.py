@@ -3,7 +3,6 @@
 from ...core.declared import Signal
 from ...core.messages import Measurement, Message
 from ...core.sums import add_up
-from ...core.units import clip
 from ..law import Inbox, Law
 from ..node import Start
 from .control_blocks import mean_of
@@ -53,15 +52,3 @@ class PricedLaw(Law):
     def surplus(self, measured: Measurement) -> float:
         """What the node has to export."""
         return self.p_gen - measured["p_load"] - measured["loss_share"]
-
-    def setpoint_bounds(self, measured: Measurement, pace: float = 1.0) -> tuple[float, float]:
-        node = self.node
-        if node.traits.sets_terminal_voltage:
-            return node.u_min, node.u_max
-        voltage, q = measured["voltage"], measured["q"]
-        if node.traits.sets_reactive_power:
-            # The reactive power that would bring the voltage to each limit, as far as there is any.
-            gain = node.reactive_gain * pace
-            low, high = (self.setpoint + gain * (limit - voltage) for limit in (node.u_min, node.u_max))
-            return clip(low, node.q_min, node.q_max), clip(high, node.q_min, node.q_max)
-        return node.excitation(node.u_min, voltage, q), node.excitation(node.u_max, voltage, q)

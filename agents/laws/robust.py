@@ -13,7 +13,16 @@ from ...core.messages import Measurement, Message
 from ...core.sums import add_up
 from ..law import Inbox, Totals
 from ..node import Start
-from .control_blocks import Handover, frequency_weight, gain, lag, positive, pushes_on_limit, working_cost
+from .control_blocks import (
+    Handover,
+    frequency_weight,
+    gain,
+    lag,
+    positive,
+    pushes_on_limit,
+    setpoint_bounds,
+    working_cost,
+)
 from .guard import ACK, GUARD, Guard, WaveGuard
 from .priced import PRICE_AND_FLOW, PricedLaw
 
@@ -153,7 +162,7 @@ class Robust(PricedLaw):
         wanted = self.setpoint
         if self.node.traits.sets_terminal_voltage:
             wanted -= self._voltage_gain * measured["loss_share"] / measured["voltage"]
-        low, high = self.setpoint_bounds(measured, self._voltage_pace)
+        low, high = setpoint_bounds(self.node, self.setpoint, measured, self._voltage_pace)
         self.setpoint = low if wanted < low else high if wanted > high else wanted
         # Scaled so that at rest they equal the paper's multipliers.
         push = (self.setpoint - wanted) * 2 * abs(self.price) / self._voltage_gain

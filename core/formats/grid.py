@@ -22,7 +22,7 @@ from ..units import with_prefix
 from .lines import Line as Line
 from .nodes import Node
 from .quantities import DEFAULT_BASE_MVA, Base, Nominal, Quantity
-from .values import FORMAT, NEWEST_FORMAT, Format, Hertz, Model, Positive
+from .values import FORMAT, SITE_FORMAT, Format, Hertz, Model, Positive
 
 MAX_NODES = 100_000
 SITE_BAND = (0.9, 1.1)  # EN 50160's range for a supply voltage
@@ -141,7 +141,7 @@ class Grid(Model):
     def least_format(self) -> int:
         bent = all(node.cost_is_curved for node in self.nodes if node.is_unit)
         new = self.is_site or self.in_physical_units or self.states_limits or self.sharing or not bent
-        return NEWEST_FORMAT if new else self.format
+        return max(self.format, SITE_FORMAT if new else FORMAT)
 
     @cached_property
     def utility(self) -> int | None:

@@ -26,7 +26,7 @@ from .file_keys import File
 from .grid import Grid
 from .plant_case import PlantCase
 from .quantities import Base
-from .values import FORMAT, NEWEST_FORMAT, Format, Model, NodeId, Pair, Period, plain_name
+from .values import FORMAT, SITE_FORMAT, Format, Model, NodeId, Pair, Period, plain_name
 
 USUAL_STEP = 0.05
 MAX_TICKS = 1_000_000_000
@@ -147,6 +147,10 @@ class Scenario(Model):
         return None if self.endless else max(1, units.ticks(self.duration, self.tick))
 
     @property
+    def has_newest_defaults(self) -> bool:
+        return self.format > SITE_FORMAT and self.grid.is_site
+
+    @property
     def longest_step(self) -> float:
         return self.plant_step or (self.tick if self.grid.is_site else USUAL_STEP)
 
@@ -176,8 +180,10 @@ class Scenario(Model):
     def plain(self) -> dict[str, Any]:
         """Everything needed to repeat the run, with the defaults that shape it written out."""
         data = super().plain()
-        data["format"] = NEWEST_FORMAT if self.plant else max(self.format, self.grid.least_format)
+        data["format"] = max(self.format, min(SITE_FORMAT if self.plant else self.grid.least_format, SITE_FORMAT))
         data.update(tick=self.tick, sample=self.sample, seed=self.seed, expect=self.expect.plain())
+        if self.has_newest_defaults:
+            data["expect"].setdefault("ride_through", {})
         data["duration"] = "forever" if self.endless else self.duration
         data["controller"] = {"law": self.controller.law} | data.get("controller", {})
         if not isinstance(self.communication, str):

@@ -21,7 +21,8 @@ from ..errors import InputError, Problem, suggestion
 from .document import Map, locate
 
 FORMAT = 1  # of a file that needs nothing newer, so that an older gridflock reads it
-NEWEST_FORMAT = 2
+SITE_FORMAT = 2  # units, sites, and limits on lines
+NEWEST_FORMAT = 3  # the same keys, and other defaults for a site
 MAX_NAME = 64
 
 

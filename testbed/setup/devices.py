@@ -43,8 +43,8 @@ def device_job(
     poll = POLL_SECONDS if poll is None else poll
     if not 0 < poll <= LONGEST_POLL:
         raise InputError(f"--poll: {poll:g} is out of range. Use seconds above 0, up to {LONGEST_POLL:g}.")
-    if find_law(config["law"]).reads_flows:
-        raise InputError(f"the law {config['law']} reads line flows, and a device gives none. Use `robust`.")
+    if (law := find_law(config["law"])).reads_flows and law.needs_flows:
+        raise InputError(f"the law {config['law']} reads line flows, and a device gives none. Use `market`.")
     if address is None and traits.ties:
         raise InputError(f"--device: the utility {node['id']} needs a meter. Give its address, or leave its agent out.")
     if address is None and not metered:

@@ -53,9 +53,13 @@ def trigger_of(scenario: Scenario, law: type[Law]) -> dict[str, Any] | None:
         if str(given).lower() not in _FLAGS:
             remedy = "Write true, or, say, {change: 0.03%, every: 2 s}."
             raise scenario.explain(Problem(f"cannot read '{given}'. {remedy}", "controller", "trigger"))
-        return Trigger().model_dump() if _FLAGS[str(given).lower()] else None
+        if not _FLAGS[str(given).lower()]:
+            return None
+        given = {}
     try:
-        return Trigger.model_validate(given).model_dump()
+        return Trigger.model_validate(
+            {"every": law.default_quiet} | {key: own for key, own in given.items() if own is not None}
+        ).model_dump()
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error.get("ctx", {}).get("error")
@@ -90,6 +94,10 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
                 raise ValueError("both ends of a link must know it, so it holds for all nodes. Move it up.")
             if key in _FOR_ALL_NODES:
                 raise ValueError(_FOR_ALL_NODES[key])
+            if key == "guard" and key in law.refuses:
+                if _like(False, value):
+                    raise ValueError(f"this law has no guard: {law.refuses[key]}.")
+                continue
             if key not in law.defaults:
                 known = [*law.defaults, *(() if path else (*_FOR_ALL_NODES, "trigger"))]
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, dict.fromkeys(known))}")

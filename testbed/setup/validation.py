@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...agents.law import Law
 from ...agents.registry import find_law
 from ...core import plugins
 from ...core.costs import flat_spot
 from ...core.errors import InputError, Problem
 from ...core.formats.cost_curves import NOT_CONVEX
 from ...core.formats.document import Map, locate
+from ...core.formats.expect import STANDARD
 from ...core.formats.scenario import Scenario
 from ...core.formats.values import validate
 from ...readers.scenario import Override, Source, read_scenario
@@ -35,21 +37,38 @@ def load(source: Source, overrides: list[Override]) -> Scenario:
 
 
 def _check(data: Map) -> Scenario:
+    has_tick = data.get("tick") is not None
+    law = _with_its_tick(data, has_tick)
+    if data.get("plant") is not None:
+        derive_grid(data)
+    scenario = validate(Scenario, data)
+    if scenario.has_newest_defaults:  # only a checked grid tells whether it is a site
+        _give_default(data, "controller", "law", "market")
+        _give_default(data, "expect", "ride_through", STANDARD)
+        law, scenario = _with_its_tick(data, has_tick), validate(Scenario, data)
+    scenario._document = data
+    given_parameters(scenario, law)
+    _check_cost_functions(scenario)
+    return scenario
+
+
+def _with_its_tick(data: Map, has_tick: bool) -> type[Law]:
     controller = data.get("controller")
     name = controller.get("law") if isinstance(controller, Map) else None
     try:
         law = find_law(name if isinstance(name, str) else "robust")
     except Problem as problem:
         raise InputError(f"{locate(data, ('controller', 'law'))}: {problem}") from None
-    if data.get("tick") is None:
+    if not has_tick:
         data["tick"] = law.default_tick
-    if data.get("plant") is not None:
-        derive_grid(data)
-    scenario = validate(Scenario, data)
-    scenario._document = data
-    given_parameters(scenario, law)
-    _check_cost_functions(scenario)
-    return scenario
+    return law
+
+
+def _give_default(data: Map, part: str, key: str, value: str) -> None:
+    if data.get(part) is None:
+        data[part] = Map(data.place)
+    if data[part].get(key) is None:
+        data[part][key] = value
 
 
 def _check_cost_functions(scenario: Scenario) -> None:

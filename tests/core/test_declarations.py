@@ -55,7 +55,8 @@ def test_a_units_equations_give_the_readings_that_its_kind_declares(kind):
 
 
 @pytest.mark.parametrize(
-    ("law", "scenario"), [*((law, paper12) for law in BUILT_IN), *((law, farm) for law in ("robust", "opf", "dapi"))]
+    ("law", "scenario"),
+    [*((law, paper12) for law in BUILT_IN), *((law, farm) for law in ("robust", "market", "opf", "dapi"))],
 )
 @pytest.mark.parametrize("flags", [False, True])
 def test_a_law_sends_the_fields_that_it_declares(law, scenario, flags):

@@ -27,7 +27,7 @@ def test_built_in_scenarios_load_and_survive_saving(name):
         ("network: {delay:1}", "line 3: network.delay:1", "space after the colon"),
         ("law: paper", "line 3: law", "'controller.law'"),
         ("sample: .nan", "line 3: sample", "such as 200 ms"),
-        ("format: 3", "line 3: format", "Upgrade"),
+        ("format: 4", "line 3: format", "Upgrade"),
         ("events:\n- {at: 1, load: {node: 13, p: 1}}", "line 4: events.0.load.node", "Choose from: 1, 2"),
         ("events:\n- {at: 5, until: 2, crash: 1}", "line 4: events.0.until", "after 5 s"),
         ("events:\n- {link: {between: [1, 3], drop: 1}}", "line 4: events.0.link", "talks to: 2, 4, 8"),

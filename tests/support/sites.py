@@ -2,17 +2,26 @@
 
 import math
 import random
-from types import SimpleNamespace
+
+import numpy as np
 
 from gridflock import load_scenario, read_run
-from gridflock.core.timing import Timing
-from gridflock.record.folder import save_scenario
-from gridflock.testbed.engines.local import LocalEngine
-from gridflock.testbed.recorder import Recorder
-from gridflock.testbed.setup.run_setup import prepare
+from gridflock.plant_sim.physics.dispatch import Dispatch
+from gridflock.plant_sim.plant import Conditions
+from gridflock.testbed.run import Options, execute
 from gridflock.testbed.signals import Stop
 
-FAILS, RETURNS, PATIENCE = 2, 62, 300  # seconds
+FAILS, RETURNS = 2, 62  # seconds
+VARIANTS = (
+    "plain",
+    "meshed",
+    "off grid",
+    "generators alone",
+    "empty batteries",
+    "short",
+    "equal prices",
+    "negative prices",
+)
 VOLTAGES = (208, 400, 480, 690, 4160, 11_000, 13_800, 20_000)
 
 
@@ -108,26 +117,101 @@ def _price(price):
     return f"{price:.4g} /kWh"
 
 
-def random_outage(seed):
-    """A minute without the utility, over slow and lossy links."""
-    events = [{"at": FAILS, "until": RETURNS, "outage": "grid"}]
-    network = {"delay": "200 ms", "drop": "30%"}
-    return {"grid": random_site(seed), "duration": "forever", "seed": seed, "network": network, "events": events}
+def varied_site(seed):
+    """A random site, in the variant that is its seed's turn."""
+    site, draw, variant = random_site(seed), random.Random(-seed), VARIANTS[seed % len(VARIANTS)]
+    utility, *others = site["nodes"]
+    loads = [node for node in others if node["kind"] == "load"]
+    firm = [node for node in others if node["kind"] not in ("load", "solar")]
+    demand = sum(_number(node["p_load"]) for node in loads)
+    if variant == "meshed":
+        lines = [line for line in site["lines"] if line["to"].startswith("load") and "length" in line]
+        for line in draw.sample(lines, min(3, len(lines))):
+            ends = [other["to"] for other in lines if other["to"] not in (line["to"], line["from"])]
+            site["lines"] += (
+                [line | {"from": draw.choice(ends), "length": f"{3 * _number(line['length']):.4g} m"}] if ends else []
+            )
+        for line in site["lines"]:  # only `opf` steers the flows in a mesh
+            line.pop("rating", None)
+    elif variant == "off grid":
+        site["nodes"], site["lines"] = others, site["lines"][:-1]
+    elif variant == "generators alone":
+        for node in firm:
+            node["kind"] = "generator"
+            for key in ("capacity", "charge", "efficiency"):
+                node.pop(key, None)
+    elif variant == "empty batteries":
+        for node in firm[1:]:
+            node |= {"charge": "0%"} if node["kind"] == "storage" else {}
+    elif variant == "short":
+        scale = draw.uniform(0.75, 0.98) * demand / sum(_number(node["p_max"]) for node in firm)
+        for node in firm:
+            node["p_max"] = _kw(scale * _number(node["p_max"]))
+    elif variant == "equal prices":
+        for node in firm:
+            node |= {"price": utility["buy"]} | ({"efficiency": "100%"} if node["kind"] == "storage" else {})
+    elif variant == "negative prices":
+        utility |= {"buy": _price(-draw.uniform(0.01, 0.05)), "sell": _price(-draw.uniform(0.05, 0.1))}
+    # An island that is short must be able to shed the rest.
+    lacking = 1.1 * demand - sum(_number(node["p_max"]) for node in firm if node.get("charge") != "0%")
+    for node in loads if lacking > 0 else ():
+        node["shed"] = {"share": f"{min(100, 10 + 100 * lacking / demand):.0f}%", "price": _price(draw.uniform(1, 5))}
+    return site
 
 
-def until_reconnected(scenario, folder, linger=10):
-    """Run it until its breaker has been closed again for `linger` seconds, or until PATIENCE is out."""
-    prepared, stop = prepare(load_scenario(scenario)), Stop()
-    engine, recorder = LocalEngine(prepared), Recorder(prepared, folder, report=False)
-    save_scenario(folder, prepared.scenario)
-    islanded_at = RETURNS
+def _number(text):
+    return float(text.split()[0])
 
-    def observe(simulation):
-        nonlocal islanded_at
-        recorder.observe(simulation)
-        if not simulation.plant.observe().tie.closed:
-            islanded_at = max(simulation.time, RETURNS)
-        stop.signal = simulation.time >= min(islanded_at, RETURNS + PATIENCE) + linger
 
-    recorder.keep(engine, lambda: engine.run(SimpleNamespace(observe=observe), Timing(), stop))
-    return read_run(folder)
+def random_outage(seed, law="market", delay=0.2, drop=0.3, duration=150):
+    """A minute without the utility, over slow and lossy links. A site that has none gets a quarter more demand."""
+    grid = varied_site(seed)
+    event = {"outage": "grid"} if grid["nodes"][0]["kind"] == "utility" else {"load": {"by": 0.25}}
+    keys = {
+        "format": 3,
+        "duration": duration,
+        "seed": seed,
+        "controller": law,
+        "network": {"delay": delay, "drop": drop},
+    }
+    return keys | {"grid": grid, "events": [event | {"at": FAILS, "until": RETURNS}]}
+
+
+def run_outage(scenario, folder):
+    return read_run(
+        execute(load_scenario(scenario), Options("local", out=folder, report=False, one_of_many=True), Stop())
+    )
+
+
+def cost_gap(run, row):
+    """Of a sample, to the cheapest dispatch of the same total. It is a share of that cost, or of 1% of the demand's."""
+    grid, power, limits = run.scenario.grid, run["p_out"][row], {}
+    conditions = Conditions.at_start(grid)
+    conditions.demand[::2] = run.p_load[row]
+    for k, node in enumerate(grid.nodes):
+        if node.traits.stores:  # near either end it gives what it can
+            low, high = node.power_limits
+            charge = run["charge"][row, k]
+            limits[k] = min(power[k], 0) if charge > 0.98 else low, max(power[k], 0) if charge < 0.02 else high
+        if node.traits.ties and FAILS <= run.t[row] < RETURNS:
+            limits[k] = 0.0, 0.0
+    best = Dispatch(grid, conditions, limits).share(power.sum())[1]
+    cost, least = (
+        sum(node.cost_curve.value(p) for node, p in zip(grid.nodes, own, strict=True) if node.is_unit)
+        for own in (power, best)
+    )
+    return (cost - least) / max(abs(least), 0.01 * run.summary["typical_price"] * run.p_load[row].sum())
+
+
+def outcome(run):
+    summary, t = run.summary, run.t
+    found = {"passed": run.passed, "failed": [own["name"] for own in summary["checks"] if not own["passed"]]}
+    if summary["outcome"] != "finished":
+        return found | {"failed": [summary["reason"]]}
+    unsettled = t[(t < RETURNS) & (np.abs(run.omega).max(axis=1) > math.tau * 0.01)]
+    return found | {
+        "within_10_mhz_after": float(unsettled.max(initial=FAILS) - FAILS),
+        "reconnected_after": next((closing["after"] for closing in summary["reconnections"]), None),
+        "cost_gaps": [round(float(cost_gap(run, row)), 5) for row in (int(np.searchsorted(t, RETURNS)) - 1, -1)],
+        "at_a_rating": max((line["peak"] for line in summary["line_loading"]), default=0) > 0.99,
+    }

@@ -15,7 +15,7 @@ from gridflock.importers.synthetic_feeder import synthetic_feeder
 from gridflock.plant_sim.physics import collapse
 from gridflock.plant_sim.simulation import Simulation
 from gridflock.testbed.engines.compiled import supply
-from support import NO_CHECKS, SMALL_GRID, farm, is_alive, paper12, simulate, wait_for, write
+from support import NO_CHECKS, SMALL_GRID, SMALL_SITE, farm, is_alive, paper12, simulate, wait_for, write
 
 ROUGH = {"delay": 0.2, "jitter": 0.1, "drop": 0.3, "duplicate": 0.1, "burst": {"drop": 0.1, "length": 0.5}}
 RAMP = {"at": 2, "load": {"by": 0.05, "over": 5}}
@@ -41,6 +41,7 @@ SLOW = {
     "lies": paper12(*LIES, duration=20, network={"delay": 0.1, "rate": "9.6 kbit/s"}, controller=GUARDED),
     "a plug-in": paper12(RAMP, duration=30, controller={"law": PLUG_IN}),
     "a plug-in on a site": farm(SUN, TARIFF, OUTAGE, duration=60, controller={"law": PLUG_IN}),
+    "market": farm(SUN, OUTAGE, duration=60, format=3, grid=SMALL_SITE),
     "a plug-in cost": {"grid": COSTLY_GRID, "duration": 10, "network": ROUGH, "events": [RAMP]},
     "a sparse plant": FEEDER,
     "a collapse": paper12({"at": 2, "load": {"node": 9, "p": 30, "over": 100}}, duration=100),

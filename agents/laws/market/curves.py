@@ -1,0 +1,90 @@
+"""Supply curves: how much more power a part of the grid would give at each price, than it gives now.
+
+A curve is its corners, (price, power), with both in rising order. It is straight between them, and flat outside.
+"""
+
+import math
+
+Curve = list[tuple[float, float]]
+
+
+def flat(power: float) -> Curve:
+    return [(0.0, power)]
+
+
+def raised(curve: Curve, more: float) -> Curve:
+    return [(price, power + more) for price, power in curve]
+
+
+def power_at(curve: Curve, price: float) -> float:
+    corner = 0
+    while corner < len(curve) and curve[corner][0] < price:
+        corner += 1
+    return _before(curve, corner, price)
+
+
+def _before(curve: Curve, corner: int, price: float) -> float:
+    """The power at a price, given the first corner that is not below it."""
+    if corner == 0 or corner == len(curve):
+        return curve[max(0, corner - 1)][1]
+    (low_price, low), (high_price, high) = curve[corner - 1], curve[corner]
+    return high if price >= high_price else low + (high - low) * (price - low_price) / (high_price - low_price)
+
+
+def _reaching(curve: Curve, power: float) -> int:
+    """The first corner that gives so much, or else one past the last."""
+    corner = 0
+    while corner < len(curve) and curve[corner][1] < power:
+        corner += 1
+    return corner
+
+
+def price_for(curve: Curve, power: float) -> float:
+    """The lowest at which it gives so much. Where it cannot, that of its nearer end."""
+    corner = _reaching(curve, power)
+    if corner == 0 or corner == len(curve):
+        return curve[max(0, corner - 1)][0]
+    (low_price, low), (high_price, high) = curve[corner - 1], curve[corner]
+    return low_price + (high_price - low_price) * (power - low) / (high - low)
+
+
+def added(a: Curve, b: Curve) -> Curve:
+    if len(a) == 1 or len(b) == 1:
+        return raised(b, a[0][1]) if len(a) == 1 else raised(a, b[0][1])
+    total, i, j = [], 0, 0
+    while i < len(a) or j < len(b):
+        next_a, next_b = a[i][0] if i < len(a) else math.inf, b[j][0] if j < len(b) else math.inf
+        price = min(next_a, next_b)
+        total.append((price, _before(a, i, price) + _before(b, j, price)))
+        i, j = i + 1 if next_a == price else i, j + 1 if next_b == price else j
+    return total
+
+
+def tolled(curve: Curve, least: float, most: float, toll: float) -> Curve:
+    """With a toll on power outside this range, as on a line beyond its rating, so that it flows as a last resort."""
+    first, last = curve[0][1], curve[-1][1]
+    if len(curve) == 1 or (least <= first and last <= most):
+        return curve
+    corners = [(price - toll, power) for price, power in curve if power < least]
+    if first < least <= last:
+        corners.append((price_for(curve, least) - toll, least))
+        corners.append((price_for(curve, least), least))
+    for price, power in curve:
+        if least <= power <= most:
+            corners.append((price, power))
+    if first <= most < last:
+        price = max(price_for(curve, most), corners[-1][0])
+        corners.append((price, most))
+        corners.append((price + toll, most))
+    for price, power in curve:
+        if power > most:
+            corners.append((price + toll, power))
+    return corners
+
+
+def thinned(curve: Curve, most: int) -> Curve:
+    """Its ends, and the corners nearest to what it gives now. So it is exact in steady state."""
+    if len(curve) <= most:
+        return curve
+    start = min(max(1, _reaching(curve, 0.0) - (most - 2) // 2), len(curve) - most + 1)
+    return [curve[0 if k == 0 else -1 if k == most - 1 else start + k - 1] for k in range(most)]
