@@ -153,6 +153,9 @@ class _Site:
             self.notes["Assumed the ratings of"].append(name)
         if unit.q_min == unit.q_max:
             rating = max(rating, math.hypot(unit.reach, reactive))
+            if unit.p_min == unit.p_max and rating == math.hypot(unit.reach, reactive):
+                rating /= POWER_FACTOR  # pinned to its rating, it would leave the central solver no room
+                self.notes[f"Fixed units run at {POWER_FACTOR:.0%} of their rating, which was raised in"].append(name)
         keys = self._powers("VA", rating=max(rating, unit.reach))
         keys |= self._powers("W", p_max=unit.p_max) | self._powers("var", q_min=unit.q_min, q_max=unit.q_max)
         if unit.real_kind == "storage":

@@ -11,6 +11,7 @@ from gridflock import InputError, load_scenario
 from gridflock.core.formats.grid import Grid
 from gridflock.core.formats.writing import grid_text
 from gridflock.importers.importer import import_case
+from gridflock.testbed.setup.run_setup import prepare
 from support import cli, simulate
 from support.cases import from_file, path_of, reference_case, rest_of, small_network
 
@@ -95,6 +96,7 @@ def test_a_static_generator_is_what_its_type_says_and_the_notes_name_it():
     told = "\n".join(imported.notes)
     for words in ("count as solar, from `sgen`: plant 9.", "are open: S2, S3, S1.", "at buses: Bus 5, Bus 10."):
         assert words in told
+    assert not prepare(load_scenario({"grid": imported.grid, "duration": 1, "controller": "opf"})).notices
 
 
 @pytest.mark.parametrize("names", [("a", "a"), ("7", None), ("yes", "1e3"), ("a: b, #c\n}", "ä" * 90), ("007", 7)])
