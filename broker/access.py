@@ -1,10 +1,10 @@
 """Who may publish and read what. The broker enforces it, so an agent can reach only its neighbours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import urandom
 from typing import NamedTuple
 
-from .topics import Topics, escape
+from .topics import Topics, escape, own_run
 
 PLANT = "plant"
 OPERATOR = "operator"
@@ -15,6 +15,9 @@ class Rights(NamedTuple):
 
     publish: list[str]
     read: list[str]
+
+    def joined(self, other: "Rights") -> "Rights":
+        return Rights(*(list(dict.fromkeys(ours + theirs)) for ours, theirs in zip(self, other, strict=True)))
 
 
 def new_password() -> str:
@@ -46,10 +49,23 @@ def watcher_rights(topics: Topics, faults: bool) -> Rights:
     )
 
 
-def access_rules(topics: Topics, neighbours: Mapping[str, Sequence[str]]) -> dict[str, Rights]:
-    """The rights of each user name."""
-    return {
+def gateway_rights(topics: Topics, node: str, neighbours: Sequence[str]) -> Rights:
+    """Those of the node's agent in the run, and the other end of all that its external agent says and hears."""
+    agent = agent_rights(Topics(own_run(topics.run, node)), node, neighbours)
+    return agent_rights(topics, node, neighbours).joined(Rights(agent.read, agent.publish))
+
+
+def access_rules(
+    topics: Topics, neighbours: Mapping[str, Sequence[str]], external: Collection[str] = ()
+) -> dict[str, Rights]:
+    """The rights of each user name. The gateways of the `external` nodes have the plant's login."""
+    rules = {
         PLANT: plant_rights(topics),
         OPERATOR: Rights([topics.inject], [f"{topics.root}/#"]),
         **{agent_user(node): agent_rights(topics, node, others) for node, others in neighbours.items()},
     }
+    for node in external:
+        user, own = agent_user(node), Topics(own_run(topics.run, node))
+        rules[user] = rules[user].joined(agent_rights(own, node, neighbours[node]))
+        rules[PLANT] = rules[PLANT].joined(gateway_rights(topics, node, neighbours[node]))
+    return rules

@@ -22,8 +22,14 @@ def overlap(one: str, other: str) -> bool:
     return True
 
 
+def own_run(run: str, node: str) -> str:
+    """The run name on which a node's external agent speaks with its gateway. It adds nothing that needs escaping."""
+    return f"{run}--{node}" if escape(node) == node else f"{run}-x{node.encode().hex()}"
+
+
 class Topics:
     def __init__(self, run: str) -> None:
+        self.run = run
         self.root = f"gridflock/{escape(run)}"
         self.control = f"{self.root}/control"  # plant to all agents
         self.state = f"{self.root}/state"  # plant to operators

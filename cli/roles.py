@@ -87,11 +87,13 @@ def plant(
     from ..broker.endpoint import Endpoint
     from ..record.folder import claim, save_scenario
     from ..testbed.engines.plant_role import PlantRole
+    from ..testbed.setup.role_files import refuse_programs
     from ..testbed.setup.run_setup import prepare
     from .terminal import conclude, progress, say
 
     endpoint, timing = Endpoint.parse(broker), Timing(clock, speed, timeout, start_timeout)
     loaded = options.scenario_from(scenario, overrides, seed)
+    refuse_programs(loaded)
     prepared = prepare(loaded)
     folder = claim(out, loaded)
     save_scenario(folder, loaded)

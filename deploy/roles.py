@@ -7,7 +7,7 @@ from ..broker.access import OPERATOR, PLANT, access_rules, agent_user, new_passw
 from ..broker.bundled import TLS_FILES, Service, broker_files
 from ..broker.endpoint import Endpoint
 from ..broker.mosquitto import mosquitto_files
-from ..broker.topics import Topics
+from ..broker.topics import Topics, own_run
 from ..core.file_sets import Files
 from ..core.formats.scenario import Scenario
 from ..core.timing import Timing
@@ -66,15 +66,17 @@ def role_folders(
     scenario, kept = prepared.scenario, kept or {}
     users, broker = role_users(scenario, devices), replace(broker, ca_file=AUTHORITY if broker.tls else None)
     passwords = {user: kept.get(role) or new_password() for role, user in users.items()}
+    runs = {agent_role(node): own_run(RUN, node) for node in scenario.external}
     folders = {
-        role: login_files(replace(broker, username=user, password=passwords[user])) for role, user in users.items()
+        role: login_files(replace(broker, username=user, password=passwords[user]), runs.get(role, RUN))
+        for role, user in users.items()
     }
     folders[OPERATOR if devices else PLANT] |= scenario_files(scenario)
     folders[OPERATOR][TOKEN] = f"{kept.get(TOKEN) or new_password()}\n".encode()
     for node, config in zip(scenario.grid.names, prepared.configs, strict=True):
         folders[agent_role(node)] |= node_files(config)
 
-    rules = access_rules(Topics(RUN), scenario.neighbours)
+    rules = access_rules(Topics(RUN), scenario.neighbours, scenario.external)
     if devices:
         del rules[PLANT]
         rules[OPERATOR] = watcher_rights(Topics(RUN), devices.faults)

@@ -14,7 +14,7 @@ from ..core.formats.scenario import Scenario
 from ..core.timing import Timing
 from ..record.folder import scenario_files
 from ..record.results import SCENARIO
-from ..testbed.setup.role_files import agent_role
+from ..testbed.setup.role_files import agent_role, refuse_programs
 from ..testbed.setup.run_setup import Prepared, prepare
 from .compose import COMPOSE_FILE, compose_file
 from .containers import ANY_ADDRESS, INSIDE, seen_from_host
@@ -48,6 +48,7 @@ def deploy(
         raise InputError(f"--image: cannot read '{image}'. Write REGISTRY/NAME:TAG.")
     if scenario.plant and target != "hosts":
         raise InputError(f"--target: the image of {target} leaves out ANDES, which is under the GPL. Use hosts.")
+    refuse_programs(scenario)
     prepared = prepare(scenario)
     if devices:
         _check_devices(devices, target, timing)

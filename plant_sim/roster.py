@@ -19,6 +19,7 @@ FIRST_LIFE = (1 << 16) + 1
 class Seat:
     name: str
     external: bool
+    direct: bool = False  # external, and with no gateway: it takes no plan, and its neighbours apply its faults
     epoch: int | None = None
     since: int = 0  # the tick of admission
     speaks: int = 0  # the tick of its first link messages
@@ -91,7 +92,7 @@ class Roster:
                 "life": self._number(other),
                 "speaks": other.speaks,
                 "until": other.until if other.epoch else 0,
-                "external": other.external,
+                "external": other.direct,
             }
             if lies := self._schedule.lies(seat.name, name):
                 links[name]["lies"] = lies

@@ -39,6 +39,7 @@ class Setup(NamedTuple):
     states: Sequence[str]
     reads_flows: bool
     fields: Mapping[str, str] | None = None  # of its messages, where they are known, with their dimensions
+    triggered: bool = False
 
     def check(self, event: Event, base: Base, *path: str | int) -> None:
         """Raise Problem, at a place under `path`, if the event does not fit the law."""
@@ -98,10 +99,14 @@ class Simulation:
         self.setup.check(event, self.scenario.grid.base)
         if event.lie and event.lie.replay:  # no one knew to keep the past, and a repeat of the run must not either
             event = event.model_copy(update={"lie": event.lie.model_copy(update={"recorded_from": event.at})})
-        if self.scenario.external:
-            require_imposed(self.scenario, [*self.schedule.events, event], self.scenario.external)
+        self.require_imposed(event)
         self.schedule.add(event)
         self._replan()
+
+    def require_imposed(self, *further: Event) -> None:
+        """Raise Problem if the external agents that have joined would escape a fault."""
+        if direct := {seat.name for seat in self.roster.seats if seat.direct}:
+            require_imposed(self.scenario, [*self.schedule.events, *further], direct, self.setup.triggered)
 
     def heal(self) -> int:
         """End the faults in force at the next tick, and return how many there were."""
@@ -117,6 +122,7 @@ class Simulation:
     def admit(self, node: int, hello: Message) -> None:
         seat = self.roster.seats[node]
         self.counts.end_life(seat.name)
+        seat.direct = seat.external and "gateway" not in hello
         self.roster.admit(seat, hello["epoch"], self.tick)
         if self.tick == 0:
             told = {key: hello[key] for key in ("lambda", "states") if key in hello}

@@ -111,6 +111,8 @@ def resolve(data: Map, folder: Path, wanted: File = ANY_FILE, model: type[Model]
     if isinstance(law := data.get("controller"), str):
         data["controller"] = adopt({"law": law}, data.places.get("controller", data.place))
     for holder, key, kind in list(keys_of(wanted, model, data)):
+        if kind is File.FOLDER and holder and holder.get(key) is None:
+            holder[key] = "."
         if kind is File.RECORDING:
             if isinstance(holder.get(key), str | PathLike):
                 holder[key] = adopt({"file": str(holder[key])}, holder.places.get(key, holder.place))

@@ -24,6 +24,7 @@ from ..reports.notebook import Run, read_run
 from .engines.child_processes import ChildProcesses, processes_for
 from .engines.local import LocalEngine
 from .engines.mqtt import MqttEngine
+from .engines.programs import require_programs
 from .recorder import Listener, Recorder, ignore
 from .setup.devices import Rehearsal
 from .setup.node_file import with_references
@@ -110,6 +111,7 @@ def execute(
         local = LocalEngine(prepared) if options.engine == "local" else None
         if not local:
             _require_portable(scenario)
+            require_programs(scenario)
         if options.rehearsal:  # before the folder is touched
             options.rehearsal.units(prepared.configs, scenario.external, timing)
         if stop.signal:

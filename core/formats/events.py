@@ -1,7 +1,7 @@
 """What can happen during a run, as a scenario's `events` describe it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, Protocol, Self
@@ -184,7 +184,10 @@ class Setting(Protocol):
     def neighbours(self) -> dict[str, list[str]]: ...
 
     @property
-    def external(self) -> list[str]: ...
+    def external(self) -> Collection[str]: ...
+
+    @property
+    def programs(self) -> Collection[str]: ...
 
 
 def _check_unit(change: Availability | Trip, setting: Setting) -> None:
@@ -261,8 +264,6 @@ def _check_link(fault: LinkFault, setting: Setting) -> None:
 
 
 def _check_lie(lie: Lie, setting: Setting) -> None:
-    if lie.node in setting.external:
-        raise Problem("an external agent's messages are not ours to change. Make it lie in its own code.", "node")
     for name in lie.to or ():
         _require_link(lie.node, name, setting)
 
@@ -274,8 +275,8 @@ def _check_partition(groups: list[list[str]], _setting: Setting) -> None:
 
 
 def _check_crash(name: str, setting: Setting) -> None:
-    if name in setting.external:
-        raise Problem("an external agent is not ours to crash. Cut its links instead.")
+    if name in setting.external and name not in setting.programs:
+        raise Problem("gridflock can crash only an agent that it starts. Give it a `command`, or cut its links.")
 
 
 @dataclass(frozen=True)

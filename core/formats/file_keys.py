@@ -32,6 +32,7 @@ class File(Flag):
     CODE = auto()  # file.py:Name, or a module's name
     SERIES = auto()  # the keys beside it say how to read it
     RECORDING = auto()  # or a map of `file` and the keys that say how
+    FOLDER = auto()  # left out, that of the file which has the key
     CASE = auto()  # or one that the other simulator ships
 
 

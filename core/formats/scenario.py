@@ -22,6 +22,7 @@ from .communication import GRAPHS, links_of
 from .document import Map, locate
 from .events import Event, FaultSpec
 from .expect import Expect
+from .external import External, Program
 from .file_keys import File
 from .grid import Grid
 from .plant_case import PlantCase
@@ -83,7 +84,7 @@ class Scenario(Model):
     controller: Controller = Controller()
     communication: Annotated[str | list[list[str]], BeforeValidator(_communication)] = "lines"
     network: FaultSpec = FaultSpec()
-    external: list[NodeId] = Field([], description="nodes whose agent the user starts")
+    external: External = Field([], description="nodes whose agent is the user's own program")
     events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = []
     expect: Expect = Expect()
     plant: PlantCase | None = Field(None, description="another simulator's case, in the place of `grid`")
@@ -102,7 +103,7 @@ class Scenario(Model):
         self._check_size()
         self._check_graph()
         for position, name in enumerate(self.external):
-            self.grid.require(name, "external", position)
+            self.grid.require(name, "external", name if isinstance(self.external, dict) else position)
         for name in self.controller.nodes:
             self.grid.require(name, "controller", "nodes", name)
         for position, event in enumerate(self.events):
@@ -162,6 +163,11 @@ class Scenario(Model):
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
         return adjacency(self.grid.names, links_of(self.communication, self.grid))
+
+    @property
+    def programs(self) -> dict[str, Program]:
+        """Of the external agents that gridflock starts."""
+        return {name: own for name, own in self.external.items() if own} if isinstance(self.external, dict) else {}
 
     @property
     def notes(self) -> list[str]:

@@ -5,6 +5,7 @@ There are no wills, since they come late or for the wrong life. An agent is ther
 
 from collections.abc import Callable
 
+from ...broker.topics import own_run
 from ...core.errors import listing
 from ...core.messages import Message
 from ..simulation import Simulation
@@ -66,6 +67,9 @@ class Admission:
             return (
                 f"no answer from {_agents(absent)}. "
                 f"Check that each runs with this broker and --run {run}, and that the access rules let it."
+            ) + "".join(
+                f" External agent {seat.name} has the run name {own_run(run, seat.name)}."
+                for seat in [seat for seat in self._seats if seat.external and seat.epoch is None][:1]
             )
         return f"nothing arrives on the links {listing(self.unproven())}. Check the broker's access rules."
 

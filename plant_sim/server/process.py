@@ -12,7 +12,7 @@ from ...broker.buffered import Batch
 from ...broker.connection import Connection
 from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
-from ...core.errors import InfrastructureError
+from ...core.errors import InfrastructureError, Problem
 from ...core.formats.scenario import Scenario
 from ...core.messages import HELLO, Message, decode, encode, envelope, has_numbers
 from ...core.timing import Timing
@@ -54,6 +54,12 @@ class PlantProcess:
         self._silence = SILENT_SECONDS + (0 if self._lockstep else 2 * self._period)
         self._wake: asyncio.Future[None] | None = None
         self._chores_at = 0.0
+        self._refusal: str | None = None
+
+    @property
+    def holds_name(self) -> bool:
+        """Whether the run's name is this plant's. Ask only once it serves."""
+        return self._claim.held
 
     async def serve(self, endpoint: Endpoint, run: str, *, alone: bool = False, takes_over: bool = True) -> None:
         """`alone` says that no other plant can be on this broker. For `takes_over`, see `Claim`."""
@@ -233,6 +239,8 @@ class PlantProcess:
 
     def _do_chores(self) -> None:
         self._claim.check(self._run, self._connection.endpoint.url)
+        if self._refusal:
+            raise InfrastructureError(self._refusal)
         if self.failure:
             raise self._stalled(self.failure) if self._admission.started else InfrastructureError(self.failure)
         self._connection.check()
@@ -255,7 +263,7 @@ class PlantProcess:
 
     def _send_plan(self, node: int) -> None:
         seat = self._seats[node]
-        if seat.until is None and not seat.external:
+        if seat.until is None and not seat.direct:
             plan = self.simulation.roster.plan(seat, self.simulation.tick)
             self._connection.publish(self._topics.order(seat.name), encode(plan))
 
@@ -288,7 +296,13 @@ class PlantProcess:
 
     def _on_hello(self, node: int, hello: Message, now: float) -> None:
         seat = self._seats[node]
+        before = seat.epoch
         self._admission.knock(node, hello, now, self._silence)
+        if seat.direct and seat.epoch != before:
+            try:
+                self.simulation.require_imposed()
+            except Problem as problem:
+                self._refusal = str(problem)
         if seat.until is None:
             self._starting.discard(node)
             if self._admission.started and seat.epoch == hello["epoch"] and hello.get("plan") != seat.plan:
@@ -305,6 +319,8 @@ class PlantProcess:
             if not seat.alive:
                 self.simulation.roster.set_alive(seat, True)
             self.simulation.accept(node, answer)
+            if seat.external and "counts" in answer:  # its gateway's, which come with no states
+                self.simulation.counts.update(seat.name, answer["counts"])
             if self.simulation.devices and type(news := answer.get("news")) is str and news.isprintable():
                 self._observer.announce(notice=f"agent {seat.name}, t = {self.simulation.time:g} s: {news[:500]}")
             if tick == self.simulation.tick:

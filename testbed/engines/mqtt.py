@@ -33,6 +33,7 @@ from .child_processes import OPERATOR_FILE, Child, ChildProcesses
 from .forks import Fork
 from .open_files import require_room_for_agents
 from .private_broker import PrivateBroker
+from .programs import start_program
 
 MAX_BROKER_RESTARTS = 5
 CLOSING_SECONDS = 600  # for the plant to judge a large run and write its report
@@ -55,6 +56,7 @@ class MqttEngine:
         self._units = rehearsal.units(prepared.configs, self._scenario.external, timing) if rehearsal else {}
         self._served: dict[str, Address] = {}
         self._agents: dict[str, Child | Fork] = {}
+        self._node_folders: dict[str, Path] = {}  # of the external agents that have a command
         self._ended: dict[str, float] = {}  # when each agent was first seen dead
         self._news: Queue[dict[str, Any] | None] = Queue(maxsize=10_000)
         self._broker: PrivateBroker | None = None
@@ -69,7 +71,8 @@ class MqttEngine:
         self._unstarted = self._shares(agents_per_process)
         require_room_for_agents(max(map(len, self._unstarted), default=0))
         if broker is None:
-            self._broker = PrivateBroker(children, access_rules(Topics(self._run), self._scenario.neighbours))
+            rules = access_rules(Topics(self._run), self._scenario.neighbours, self._scenario.external)
+            self._broker = PrivateBroker(children, rules)
             if self._broker.advice:
                 self._listener(notice=self._broker.advice)
         self._start_plant()
@@ -88,6 +91,8 @@ class MqttEngine:
         for names in self._unstarted:
             if not self._stop.signal:
                 self._start_agents(names)
+        for name in self._node_folders:
+            self._start_program(name)
 
     def _shares(self, size: int) -> list[list[str]]:
         """The agents of each process. One that is to crash has a process to itself, so that the crash is real.
@@ -107,7 +112,10 @@ class MqttEngine:
     def _invite(self, name: str) -> None:
         login = Endpoint(**self._endpoint(agent_user(name)))
         folder = write_external(self._children.folder, self._prepared, name, login, self._run)
-        self._listener(notice=f"node {name} is external. Start its agent with the login and data in {folder}")
+        if name in self._scenario.programs:
+            self._node_folders[name] = folder
+        else:
+            self._listener(notice=f"node {name} is external. Start its agent with the login and data in {folder}")
 
     def _start_plant(self) -> None:
         self._plant = self._children.plant()
@@ -128,6 +136,9 @@ class MqttEngine:
                 entry["device"] = self._rehearsal.job(entry["config"], self._served[name], self._timing)
         child = start_agents(self._children, {"run": self._run, "patience": patience, "agents": entries})
         self._agents.update(dict.fromkeys(names, child))
+
+    def _start_program(self, name: str) -> None:
+        self._agents[name] = start_program(self._children, self._scenario.programs[name], self._node_folders[name])
 
     def _tell(self, **message: object) -> None:
         assert self._plant.stdin
@@ -192,6 +203,8 @@ class MqttEngine:
             self._listener(notice=f"simulated SunSpec devices: {where}")
             if self._broker:
                 self._open_run()
+        elif news.get("start") in self._node_folders:
+            self._start_program(news["start"])
         elif "start" in news:
             self._start_agents([news["start"]])
         elif "closing" in news:

@@ -1,15 +1,17 @@
 """The plant as a process of its own: it keeps time on the broker, and writes the run's folder."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
+from ...agents.gateway import Gateway
 from ...broker.connection import run_loop
 from ...broker.endpoint import Endpoint
+from ...core.errors import InfrastructureError
 from ...core.garbage_collection import room_for
 from ...core.timing import Timing
-from ...plant_sim.server.process import PlantProcess
+from ...plant_sim.server.process import LEAVE_SECONDS, PlantProcess
 from ...plant_sim.sunspec.devices import Devices
 from ...plant_sim.sunspec.server import serving
 from ..recorder import Listener, Recorder
@@ -22,6 +24,7 @@ HEARTBEAT_SECONDS = 0.1
 class PlantRole:
     def __init__(self, prepared: Prepared, folder: Path, timing: Timing, listener: Listener) -> None:
         self._timing, self._listener = timing, listener
+        self._external = [own for own in prepared.configs if own["node"]["id"] in prepared.scenario.external]
         self._recorder = Recorder(prepared, folder, listener)
         self.plant = PlantProcess(prepared.scenario, prepared.setup, timing, self._recorder)
 
@@ -53,6 +56,7 @@ class PlantRole:
                 async with AsyncExitStack() as servers:
                     if devices:
                         await self._serve_devices(devices, servers)
+                    await servers.enter_async_context(self._gateways(endpoint, run))
                     await self.plant.serve(endpoint, run, alone=bool(private), takes_over=takes_over)
             finally:
                 attendant.cancel()
@@ -63,6 +67,26 @@ class PlantRole:
             facts["sunspec"] = list(devices)
         with room_for(len(self.plant.simulation.scenario.grid.nodes)):
             self._recorder.keep(self.plant, lambda: run_loop(serve()), **facts)
+
+    @asynccontextmanager
+    async def _gateways(self, endpoint: Endpoint, run: str) -> AsyncIterator[None]:
+        async def attend(gateway: Gateway) -> None:
+            while not self.plant.holds_name:  # until then, the agents may be another plant's
+                await asyncio.sleep(HEARTBEAT_SECONDS)
+            try:
+                await gateway.serve(self._timing.start_timeout)
+            except Exception as error:
+                reason = error if isinstance(error, InfrastructureError) else repr(error)
+                self.plant.failure = self.plant.failure or f"an external agent's gateway failed: {reason}"
+
+        gateways = [Gateway(config, endpoint, run) for config in self._external]
+        tasks = [asyncio.create_task(attend(gateway)) for gateway in gateways]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*(gateway.close(self.plant.holds_name, LEAVE_SECONDS) for gateway in gateways))
 
     async def _serve_devices(self, series: Mapping[str, str], servers: AsyncExitStack) -> None:
         simulation = self.plant.simulation

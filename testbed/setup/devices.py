@@ -1,6 +1,6 @@
 """Which agents are at SunSpec devices, where, and whether they may write. It loads no NumPy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -121,7 +121,7 @@ class Rehearsal:
         require_apart(elsewhere := parse_devices(devices))
         return cls(elsewhere, write, poll, series or SERIES[0])
 
-    def units(self, configs: Sequence[Mapping[str, Any]], external: Sequence[str], timing: Timing) -> dict[str, str]:
+    def units(self, configs: Sequence[Mapping[str, Any]], external: Collection[str], timing: Timing) -> dict[str, str]:
         """The nodes that become devices, with their series. Raises InputError if the run cannot be rehearsed."""
         require_extra("--sunspec", "sunspec2", "pymodbus")
         units = {own["node"]["id"]: own for own in configs if "nominal" in own and _is_unit(own)}

@@ -7,8 +7,11 @@ from shlex import quote
 
 from ...broker.access import OPERATOR
 from ...broker.endpoint import Endpoint
+from ...broker.topics import own_run
+from ...core.errors import Problem
 from ...core.file_sets import Files, write_files
 from ...core.files import read_text
+from ...core.formats.scenario import Scenario
 from .node_file import node_files
 from .run_setup import Prepared
 
@@ -45,9 +48,16 @@ def login_files(login: Endpoint, run: str = RUN) -> Files:
     )
 
 
+def refuse_programs(scenario: Scenario) -> None:
+    """For whatever starts no external agent."""
+    for node in scenario.programs:
+        reason = "only `gridflock run` starts a command. Here, only list the node, and start its agent yourself."
+        raise scenario.explain(Problem(reason, "external", node, "command"))
+
+
 def write_external(parent: Path, prepared: Prepared, node: str, login: Endpoint, run: str) -> Path:
-    """Write the folder from which the user starts an external node's agent, and return it."""
+    """Write the folder from which an external node's agent is started, and return it."""
     folder, config = parent / agent_role(node), prepared.configs[prepared.scenario.grid.index[node]]
     authority = {AUTHORITY: read_text(Path(login.ca_file)).encode()} if login.ca_file else {}
-    write_files(folder, login_files(login, run) | node_files(config) | authority, private=True)
+    write_files(folder, login_files(login, own_run(run, node)) | node_files(config) | authority, private=True)
     return folder

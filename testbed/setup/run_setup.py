@@ -13,7 +13,6 @@ from ...core.checks.check import Setting
 from ...core.errors import Problem, listing
 from ...core.formats.scenario import Scenario
 from ...core.units import clip
-from ...plant_sim.direct_agents import require_imposed
 from ...plant_sim.physics.network import Network
 from ...plant_sim.physics.resting_point import Rest
 from ...plant_sim.plant import plant_class
@@ -52,9 +51,6 @@ def prepare(scenario: Scenario) -> Prepared:
     except Problem as problem:
         raise scenario.explain(problem) from None
     trigger = trigger_of(scenario, law)
-    if trigger and scenario.external:
-        reason = "an external agent sends at every tick, whatever the trigger. Leave out one of the two."
-        raise scenario.explain(Problem(reason, "controller", "trigger"))
     configs = [
         {
             "format": CONFIG_FORMAT,
@@ -69,10 +65,8 @@ def prepare(scenario: Scenario) -> Prepared:
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
     ]
     try:
-        if scenario.external:
-            require_imposed(scenario, scenario.events, scenario.external)
         try_law(scenario, law, configs)
-        setup = setup._replace(fields=dimensions_of(law, configs[0], grid.is_site))
+        setup = setup._replace(fields=dimensions_of(law, configs[0], grid.is_site), triggered=bool(trigger))
         for position, event in enumerate(scenario.events):
             setup.check(event, grid.base, "events", position)
     except Problem as problem:
