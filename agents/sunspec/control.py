@@ -21,7 +21,7 @@ class Control:
         self._registers, self.lever, self._timer = registers, lever, timer
         self.found: dict[str, Any] = {}  # what to put back. Empty while nothing of ours can be in the device
         self.holds = False  # the device has shown all of it, with the enable register
-        # Each point's value as last shown, and the later ones that have yet to show, with the times of their writes.
+        # Each point's value as last shown, and the later ones that have yet to show, with the next poll's time.
         self._written: dict[str, list[tuple[float, float]]] = {}
         self._renewed, self._slack = 0.0, 0.0
         self._step: float | None = None
@@ -89,17 +89,18 @@ class Control:
         self._slack = ROUNDING * size / worth
         try:
             if not self._written:
-                self._prepare(now)
+                self._prepare()
                 self._put_value(value, now)
             elif lever.enable in self._written:
                 moved = abs(self._whole(value) - self._written[lever.point][-1][1]) * worth > CHANGE * size
+                self._renewed = self._renewed if self.has_timer else now
                 if not moved and now - self._renewed < self._timer / 2:
                     return
                 if self.holds and not moved:
                     self._pause = FIRST_PAUSE
                 self._put_value(value, now)
             if lever.enable in self._written or self._is_shown(now):
-                self._put(lever.enable, lever.on, now)  # some devices take a value, or restart the timer, only at this
+                self._put(lever.enable, lever.on)  # some devices take a value, or restart the timer, only at this
                 self._registers.fetch(lever.model)
                 self._is_shown(now)
         except Refusal as refusal:
@@ -109,6 +110,8 @@ class Control:
         """Once after each reading."""
         if self.is_overdue(now):
             self.forget()
+        for writes in self._written.values():  # a slow device's time to show them begins only now
+            writes[:] = [(min(since, now), value) for since, value in writes]
         try:
             if self._written and self.block.step(self.lever.point) != self._step:
                 self.release()  # its value now means something else
@@ -149,7 +152,7 @@ class Control:
         """The points that end our command. A limit that was found on, at 100%, stays on."""
         return self.lever.points if self.found.get(self.lever.enable) else (self.lever.enable,)
 
-    def _prepare(self, now: float) -> None:
+    def _prepare(self) -> None:
         lever, block = self.lever, self.block
         self._step = block.step(lever.point)
         wanted = {lever.timer: self._timer, lever.zeroed: 0}
@@ -164,8 +167,8 @@ class Control:
         if block.get(lever.enable) and not self.in_mode:
             self._registers.put(block, lever.enable, 0)
         for name, value in changes.items():
-            self._put(name, value, now)
-        self._written |= {name: [(now, value)] for name, value in wanted.items()}
+            self._put(name, value)
+        self._written |= {name: [(math.inf, value)] for name, value in wanted.items()}
 
     def _whole(self, value: float) -> float:
         """Towards zero, since rounding could pass the nameplate."""
@@ -178,14 +181,14 @@ class Control:
         before = self._written[lever.point][-1][1] if lever.point in self._written else self.block.get(lever.point)
         # A device refuses two limits that cross, so the one that widens goes first.
         for name, own in values if value >= before else reversed(values):
-            self._put(name, own, now)
+            self._put(name, own)
         self._renewed = now
         if lever.enable not in self._written:
             self._registers.fetch(lever.model)
 
-    def _put(self, name: str, value: float, now: float) -> None:
+    def _put(self, name: str, value: float) -> None:
         self._registers.put(self.block, name, value)
-        self._written.setdefault(name, []).append((now, value))
+        self._written.setdefault(name, []).append((math.inf, value))
 
     def _is_shown(self, now: float) -> bool:
         """Whether the device shows all that was written. Raises Refusal once it has had its time."""

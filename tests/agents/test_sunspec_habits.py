@@ -231,6 +231,12 @@ def test_a_steady_setpoint_is_written_only_to_renew_the_timer(rig):
     assert len(own.mock.writes) == 4 * 60 / 5
 
 
+def test_a_limit_with_no_timer_is_named_and_not_renewed(rig):
+    own = rig(changed(older(), 123, WMaxLimPct_RvrtTms=None)).ask(12).run(40)
+    own.mock.writes.clear()
+    assert own.run(30).mock[123, "WMaxLim_Ena"] == 1 and not own.written("WMaxLimPct") and "has no timer" in own.said
+
+
 @pytest.mark.parametrize("lag", [0.2, 1.0])
 def test_a_write_that_shows_late_does_not_make_the_setpoint_flap(rig, lag):
     own = rig(newer(), lag=lag).ask(40).run(40)
