@@ -187,7 +187,7 @@ class Agent:
         if plug_in := self._plug_in:
             p_gen, setpoint, price = plain_number(p_gen), plain_number(setpoint), self._price()["lambda"]
         total = p_gen + setpoint + (price or 0.0)
-        size = 0  # under a built-in law, the same on every link
+        size = 0  # under a built-in law, the same on every direct link
         for name, sender in self._outgoing.items():
             message = self._plain_message(name) if plug_in else law.send(name)
             total = add_up(message.values(), total)
@@ -198,13 +198,14 @@ class Agent:
             message["v"] = VERSION
             message["tick"] = tick
             message["epoch"] = epoch
-            size, injector = size if size and not plug_in else wire_size(message), sender.injector
+            injector = sender.injector
             if sender.direct:
+                size = size if size and not plug_in else wire_size(message)
                 injector.sent += 1
                 injector.bytes += size
                 outgoing.append((name, message))
             else:
-                injector.put(tick, message, size)
+                injector.put(tick, message, wire_size(message))
                 while (due := injector.take(tick)) is not None:
                     outgoing.append((name, due))
         if not isfinite(total):

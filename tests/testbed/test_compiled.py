@@ -10,6 +10,7 @@ import pytest
 
 from gridflock import InputError
 from gridflock.agents.laws.robust import Robust
+from gridflock.agents.sending import Sender
 from gridflock.compiler import machine_code
 from gridflock.importers.synthetic_feeder import synthetic_feeder
 from gridflock.plant_sim.physics import collapse
@@ -111,6 +112,14 @@ def test_faults_that_keep_to_a_timetable_need_no_interpreter(tmp_path, monkeypat
     ]
     summary = simulate(tmp_path / "out", paper12(*events, duration=40)).summary
     assert summary["ticks"] - summary["compiled_ticks"] < len(events)
+
+
+def test_the_short_way_to_a_faulty_link_counts_as_the_long_one_does(tmp_path, monkeypatch):
+    """Under the guard an agent's messages differ in size, as their acks pass 127 at different ticks."""
+    scenario = paper12(RAMP, duration=8, network={"delay": 0.2, "drop": 0.3}, controller={"guard": True})
+    short = simulate(tmp_path / "short", scenario)
+    monkeypatch.setattr(Sender, "as_told", property(lambda _self: False, lambda _self, _value: None), raising=False)
+    assert simulate(tmp_path / "long", scenario).summary["links"] == short.summary["links"]
 
 
 def test_a_short_run_does_not_look_for_compiled_code(tmp_path, monkeypatch):
