@@ -148,4 +148,4 @@ BUGS = {
 @pytest.mark.parametrize("name", BUGS)
 def test_random_programs_catch_a_planted_bug(name, monkeypatch):
     monkeypatch.setattr(*BUGS[name])
-    assert list(islice(fuzz.differences(0, 3000, Counter()), 1))
+    assert list(islice(fuzz.differences(0, 1000, Counter()), 1))

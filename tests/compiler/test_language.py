@@ -5,11 +5,11 @@ import math
 import random
 from collections import deque
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pytest
 from both_ways import compiled, picture
+from random_programs import Point
 from scipy import sparse
 
 from gridflock.compiler import machine_code
@@ -127,15 +127,6 @@ def test_stand_ins_give_what_they_stand_in_for():
         return Dense(numbers.normal(size=(2 * size, 2 * size))), Sparse(matrix), numbers.normal(size=2 * size)
 
     same_both_ways(copy.deepcopy(Products([product(size) for size in range(2, 42, 3)])), 14)
-
-
-class Point(NamedTuple):
-    x: float
-    y: float = 2.0
-
-    @property
-    def size(self):
-        return self.x * self.y
 
 
 @dataclass
