@@ -17,14 +17,16 @@ LAG_SECONDS = 0.1
 OWN_WEIGHT = 0.2  # of a unit's own share, where a neighbour's has 1
 SETPOINT_RATE = 0.015  # p.u. of voltage a second, for each unit of share
 # Pushes on r: for each share of the site's rating that the utility supplies, and for each p.u. of voltage.
-TIE_PUSH, LEVEL_PUSH, LIMIT_PUSH = 0.5, 2.0, 10.0
+TIE_PUSH, LEVEL_PUSH, UNIT_PUSH, LIMIT_PUSH = 0.5, 2.0, 1.0, 10.0
 MARGIN = 0.15  # of a node's voltage band, at either end, in which it pushes
 
 SHARE = {"share": Signal("share", "r, the reactive power over the rating", only=("site",))}
 
 
 class ReactiveSharing:
-    def __init__(self, node: LocalNode, tick: float, share: float, quiet: float) -> None:
+    def __init__(self, node: LocalNode, tick: float, share: float, quiet: float, *, levels: bool = False) -> None:
+        """With `levels`, the units of a site that has no utility push its voltage towards nominal."""
+        self._level_push = UNIT_PUSH if levels and not node.site_has_utility else 0.0
         self._node, self._tick, self.share = node, tick, share
         self._freshness = {name: Freshness(tick, SILENCE_SECONDS, quiet) for name in node.neighbours}
         self.silent: list[str] = []  # the neighbours of whom no news comes
@@ -50,6 +52,8 @@ class ReactiveSharing:
             low, high = measured["q_min"] / node.rating, measured["q_max"] / node.rating
             error = clip(self.share, low, high) - measured["q_out"] / node.rating
             total += OWN_WEIGHT * (self.share - error)
+            if self._level_push:
+                total += self._level_push * (1 - voltage)
             weight += OWN_WEIGHT
             setpoint = clip(
                 setpoint + self._tick * SETPOINT_RATE * error, node.u_min - VOLTAGE_DROOP, node.u_max + VOLTAGE_DROOP

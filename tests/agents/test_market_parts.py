@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridflock import load_scenario
-from gridflock.agents.laws.market.curves import added, power_at, price_for, thinned, tolled
+from gridflock.agents.laws.market.curves import added, power_at, thinned, tolled
 from gridflock.agents.laws.market.tree import Tree
 from gridflock.core.graph import adjacency, components
 from support.sites import varied_site
@@ -31,11 +31,11 @@ def test_curves_add_up_at_every_price(a, b, price):
     assert power_at(added(a, b), price) == pytest.approx(at(a, price) + at(b, price), abs=1e-9)
 
 
-@given(curves())
-def test_a_thinned_curve_is_exact_where_it_balances(curve):
-    short, price = thinned(curve, 8), price_for(curve, 0.0)
-    assert len(short) <= 8 and (short[0], short[-1]) == (curve[0], curve[-1])
-    assert price_for(short, 0.0) == price
+@given(curves(), st.floats(-6, 6), st.floats(-6, 6))
+def test_a_thinned_curve_is_exact_at_its_price_and_elsewhere_draws_towards_it(curve, price, other):
+    short = thinned(curve, price, 8)
+    assert len(short) <= 8 and at(short, price) == pytest.approx(at(curve, price), abs=1e-9)
+    assert (at(short, other) - at(curve, other)) * (other - price) >= -1e-9
 
 
 @given(curves().filter(lambda curve: len(curve) > 1), st.floats(-6, 6), st.integers(0, 30), st.integers(-20, 20))

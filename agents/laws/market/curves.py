@@ -16,11 +16,16 @@ def raised(curve: Curve, more: float) -> Curve:
     return [(price, power + more) for price, power in curve]
 
 
-def power_at(curve: Curve, price: float) -> float:
+def _first(curve: Curve, side: int, value: float) -> int:
+    """The first corner whose price (side 0) or power (side 1) is not below that, or else one past the last."""
     corner = 0
-    while corner < len(curve) and curve[corner][0] < price:
+    while corner < len(curve) and curve[corner][side] < value:
         corner += 1
-    return _before(curve, corner, price)
+    return corner
+
+
+def power_at(curve: Curve, price: float) -> float:
+    return _before(curve, _first(curve, 0, price), price)
 
 
 def _before(curve: Curve, corner: int, price: float) -> float:
@@ -31,17 +36,9 @@ def _before(curve: Curve, corner: int, price: float) -> float:
     return high if price >= high_price else low + (high - low) * (price - low_price) / (high_price - low_price)
 
 
-def _reaching(curve: Curve, power: float) -> int:
-    """The first corner that gives so much, or else one past the last."""
-    corner = 0
-    while corner < len(curve) and curve[corner][1] < power:
-        corner += 1
-    return corner
-
-
 def price_for(curve: Curve, power: float) -> float:
     """The lowest at which it gives so much. Where it cannot, that of its nearer end."""
-    corner = _reaching(curve, power)
+    corner = _first(curve, 1, power)
     if corner == 0 or corner == len(curve):
         return curve[max(0, corner - 1)][0]
     (low_price, low), (high_price, high) = curve[corner - 1], curve[corner]
@@ -82,9 +79,14 @@ def tolled(curve: Curve, least: float, most: float, toll: float) -> Curve:
     return corners
 
 
-def thinned(curve: Curve, most: int) -> Curve:
-    """Its ends, and the corners nearest to what it gives now. So it is exact in steady state."""
+def thinned(curve: Curve, price: float, most: int) -> Curve:
+    """Exact near that price, and with all the rest of its range just beyond.
+
+    So a neighbour's price cannot rest far from this one, and once they agree, nothing is lost.
+    """
     if len(curve) <= most:
         return curve
-    start = min(max(1, _reaching(curve, 0.0) - (most - 2) // 2), len(curve) - most + 1)
-    return [curve[0 if k == 0 else -1 if k == most - 1 else start + k - 1] for k in range(most)]
+    start = min(max(0, _first(curve, 0, price) - most // 2), len(curve) - most)
+    near = [curve[start + k] for k in range(most)]
+    near[0], near[-1] = (near[0][0], curve[0][1]), (near[-1][0], curve[-1][1])
+    return near

@@ -19,7 +19,7 @@ from .link import Link
 from .reference import Reference
 from .unit import Unit, lagged
 
-CORNERS = 16  # of a curve in a message
+CORNERS = 16  # of a curve in a message, four of which may be a toll's
 KEYS = tuple((f"c{k}", f"p{k}") for k in range(CORNERS))
 # A plan follows its share with this lag, and with more for each second that news takes to cross the tree.
 LAG_SECONDS, IDEAL_LAG_SECONDS, LAG_PER_AGE = 1.0, 6.0, 0.7
@@ -34,6 +34,7 @@ class Market(Law):
     message_fields = {
         **tree.FIELDS,
         "omega_ref": Signal("frequency", "the frequency to hold"),
+        "pulling": Signal("flag", "1 while the island is being brought into step"),
         "age": Signal(
             "number", "the seconds since the oldest news in its curve left its unit, or −1 if it has no unit"
         ),
@@ -70,7 +71,7 @@ class Market(Law):
         self._unit = Unit(node, h, 1e-3 * self._toll, self.p_gen, measured)
         self._tree, self._reference = tree.Tree(node, measured["tick"]), Reference(node, h)
         self._links = {name: Link(node, name, h, quiet) for name in node.neighbours}
-        self._sharing = ReactiveSharing(node, h, start.reactive_share, quiet) if node.on_site else None
+        self._sharing = ReactiveSharing(node, h, start.reactive_share, quiet, levels=True) if node.on_site else None
         self._own = flat(0.0)
         self._sides: dict[str, Message] = {}  # the messages of its neighbours in the tree
         self._gave = self._unit.giving  # as long ago as the oldest news
@@ -95,7 +96,7 @@ class Market(Law):
         unit.plan = self._reference.step(measured, None if parent is None else live[parent], self._age, unit)
         error = measured["omega"] - self._reference.omega
 
-        total = self._own = unit.offer(measured, error, lag)
+        total = self._own = unit.offer(measured, error, lag, self._toll if self._reference.is_pulling else None)
         for name, heard in self._sides.items():
             link = self._links[name]
             link.measure(measured, self._age)
@@ -141,7 +142,7 @@ class Market(Law):
     def send(self, neighbour: str) -> Message:
         message = dict(self._blank)
         self._tree.tell(neighbour, message)
-        message["omega_ref"] = self._reference.omega
+        message["omega_ref"], message["pulling"] = self._reference.omega, 1.0 if self._reference.is_pulling else 0.0
         if self._sharing:
             message["share"] = self._sharing.share
         if message["role"]:
@@ -150,7 +151,7 @@ class Market(Law):
             for name in self._sides:
                 if name != neighbour:
                     curve = added(curve, self._links[name].side)
-            curve = thinned(self._links[neighbour].outward(curve, self._toll), CORNERS)
+            curve = self._links[neighbour].outward(thinned(curve, self.price, CORNERS - 4), self._toll)
             for k, (price, power) in enumerate(KEYS):
                 message[price], message[power] = curve[min(k, len(curve) - 1)]
         return message
@@ -158,7 +159,7 @@ class Market(Law):
     def watched(self, message: Message) -> list[tuple[float, float]]:
         size = NEWS * max(message[KEYS[-1][1]] - message[KEYS[0][1]], self._unit.size)
         pairs = [(message["omega_ref"], 1.0), (message.get("share", 0.0), 1.0)]
-        for key in ("root", "distance", "role"):
+        for key in ("root", "distance", "role", "pulling"):
             pairs.append((message[key], 0.0))
         for price, power in KEYS:
             pairs.append((message[price], message[price]))

@@ -1,15 +1,19 @@
 """A node's own unit in the market: what it bids, what it gives now, and how it follows the price."""
 
+import math
+
 from ....core.messages import Measurement
 from ....core.units import clip
 from ...node import LocalNode
-from .curves import Curve, flat, power_at, raised
+from .curves import Curve, flat, power_at, raised, tolled
 
 WIDTH = 2e-4  # of its price: a straight cost is bid as a steep slope, so that equal bids share by their size
 SMOOTHING_SECONDS = 0.2  # of its measured power, which swings against the other units'
 RESTORING_SECONDS = 1.0  # in which a real unit takes over into its plan what its droop gives
 # What a unit fails to deliver is learnt slowly, so that its inertia and its governor's lag do not pass for it.
 LEARNING_SECONDS, LEARNING_REACH = 3.0, 0.01
+HEADROOM = 0.015  # of its range, which it keeps while an island is steered: one that is short could not speed up
+SHEDDING_SECONDS = 1.0  # a load sheds this fast, since its relay gives load back whatever the price
 RECOVERY_SECONDS = 0.05  # about half a real unit's inertia over its droop
 IDEAL_DROOP, IDEAL_DROOP_SECONDS = 2.0, 0.3  # an ideal unit has none of its own, so it gets this times its damping
 
@@ -33,10 +37,12 @@ class Unit:
     def is_shedding(self) -> bool:
         return self._delivered > 0.01 * self._node.p_max
 
-    def offer(self, measured: Measurement, error: float, lag: float) -> Curve:
-        """`error` is the frequency less its reference."""
+    def offer(self, measured: Measurement, error: float, lag: float, toll: float | None) -> Curve:
+        """`error` is the frequency less its reference. With a `toll`, its last power is offered only at that."""
         node, h = self._node, self._tick
         self._bid = self._costs()
+        if toll is not None and node.traits.forms_grid and self.droops:
+            self._bid = tolled(self._bid, -math.inf, node.p_max - HEADROOM * max(node.p_max - node.p_min, 0.0), toll)
         if not node.real:
             self.giving = measured["p_gen"] - node.damping * error
             return raised(self._bid, -self.giving)
@@ -72,7 +78,8 @@ class Unit:
     def follow(self, price: float, error: float, lag: float) -> None:
         """Move the plan towards its share at this price."""
         node, h = self._node, self._tick
-        plan = lagged(self.plan, power_at(self._bid, price), h, lag)
+        share = power_at(self._bid, price)
+        plan = lagged(self.plan, share, h, SHEDDING_SECONDS if node.traits.sheds and share > self.plan else lag)
         if self.droops:  # the frequency tells of an imbalance at once, where a price takes its time
             plan -= h / (h + RESTORING_SECONDS) * node.damping * error
         self.plan = clip(plan, 0.0 if node.traits.sheds else node.p_min, node.p_max)
