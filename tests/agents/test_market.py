@@ -75,7 +75,8 @@ def test_a_part_that_is_cut_off_holds_an_island_and_does_not_fight_a_supply_that
     island = simulate(tmp_path / "island", market(cut, {"at": 5, "outage": "grid"}))
     assert island.passed
     tied = simulate(tmp_path / "tied", market(cut, {"at": 10, "utility": {"node": "grid", "frequency": "-40 mHz"}}))
-    assert abs(kilowatts(tied, "grid") - kilowatts(tied, "grid", 0)) < 15 and tied.summary["settling_time"] is not None
+    # In the seconds that it takes to tell, its units raise their power a little. They then stay there.
+    assert 0.75 * 100 < kilowatts(tied, "grid") == pytest.approx(kilowatts(tied, "grid", -60), abs=0.1) and tied.passed
 
 
 @slow
