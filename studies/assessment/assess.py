@@ -37,9 +37,8 @@ class Assessment:
             source = {"format": NEWEST_FORMAT, "duration": 1} | grid
         self.scenario = given = load(source, overrides)
         self.plan, self._scope = Plan(given, scope), scope
-        self._bases = dict(self._base(law) for law in laws or [""])
         self.not_run: dict[str, str] = {}  # cases that this grid or plant cannot have, with the reason
-        self.cases = {law: self._cases(base) for law, base in self._bases.items()}
+        self.cases = {law: self._cases(base) for law, base in map(self._base, laws or [""])}
 
     def _base(self, law: str) -> tuple[str, dict[str, Any]]:
         """The scenario under that law, without its own events. Another law than its own has default parameters."""
@@ -103,6 +102,7 @@ class Assessment:
     def _caveats(self, any_outcome: Outcome) -> list[str]:
         told = [f"This is a sample: {'; '.join(self.plan.sampled)}."] * bool(self.plan.sampled)
         told += [f"Cases that could not be run: {len(self.not_run)}."] * bool(self.not_run)
+        told += ["The windows of the scenario's expect.during are not checked."] * bool(self.scenario.expect.during)
         return told + checks_eased(any_outcome.result)
 
     def _method(self) -> list[str]:
@@ -111,8 +111,8 @@ class Assessment:
         told = [f"Communication: {graph}, with {summary_text.faults(scenario.network)}. Seed: {scenario.seed}."]
         told += [f"The {point.name} of the profiles is {point.words}." for point in points if point.name]
         told += ["Each loss of a unit, a line, an agent or a link is tried at the highest."] * (len(points) > 1)
-        if scenario.expect.during or any(not (event.profile and points[0].events) for event in scenario.events):
-            told.append("The scenario's own events and windows are left out.")
+        if any(not (event.profile and points[0].events) for event in scenario.events):
+            told.append("The scenario's own events are left out.")
         return [*told, *self.plan.in_words()]
 
     def _report(self, found: list[Findings], answers: list[str], rows: list[dict[str, Any]]) -> dict[str, Any]:
