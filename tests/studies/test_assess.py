@@ -62,13 +62,14 @@ def test_what_no_controller_could_survive():
     assert "demand up 10%" in hopeless(**behind_a_cable)
 
 
-def test_the_farm_s_agents_between_the_utility_and_its_units():
-    cut_off = [name for name, scenario in cases_of("farm").items() if beyond_the_links(scenario)]
-    assert {name.removesuffix(" through an outage") for name in cut_off} == {
-        "agent grid dead",
-        "agent main dead",
-        "link grid–main cut",
-    }
+@pytest.mark.parametrize(
+    ("communication", "losses"),
+    [("lines", {"agent grid dead", "agent main dead", "link grid–main cut"}), ("redundant", {"agent grid dead"})],
+)
+def test_what_cuts_the_farm_s_units_off_from_its_utility(communication, losses):
+    cases = cases_of("farm", communication=communication)
+    assert {name.removesuffix(" through an outage") for name, own in cases.items() if beyond_the_links(own)} == losses
+    assert {own.controller.law for own in cases.values()} == {"market"}
 
 
 @pytest.mark.parametrize(("keys", "message"), [({"laws": ["robst"]}, "Did you mean"), ({"settle": 1}, "--settle")])
