@@ -68,6 +68,8 @@ class Agent:
             parameters = {name: own.default for name, own in parameters_of(kind).items()} | parameters
         law = kind(LocalNode.from_config(config["node"]), parameters, config["tick"])
         law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
+        if self._plug_in:
+            law.life_seed = f"{config.get('seed')} {self.name} {self._since}"
         if self._trigger:
             law.longest_quiet = self._trigger["every"]
         self._status: Message | None = None
@@ -153,9 +155,10 @@ class Agent:
         self.done = tick
         # On a faulty channel a tick can come with no reading. The last one then stays in use.
         self._measured = measurement if "omega" in measurement else {**self._measured, "tick": tick}  # type: ignore[assignment]
+        reports = "report" in measurement
         try:
-            answer, outgoing = self._update(tick, "report" in measurement)
-            if "report" in measurement:
+            answer, outgoing = self._update(tick, reports)
+            if reports:
                 answer["states"], answer["counts"] = self._states(), self._counts()
         except OverflowError:
             return envelope(tick, self.epoch, plan=self.plan, diverged=True), []

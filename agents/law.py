@@ -2,11 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from ..core.declared import Parameter, Signal
 from ..core.messages import Measurement, Message
 from .node import LocalNode, Start
+
+if TYPE_CHECKING:
+    from random import Random
 
 Inbox = Mapping[str, Message]
 
@@ -44,6 +48,7 @@ class Law(ABC):
     distrusted: Sequence[str] = ()  # the neighbours that it takes for liars, for the record
 
     longest_quiet: float = 0.0  # set before `start`: the seconds for which `trigger` lets a sound link say nothing
+    life_seed: str = ""  # set before `start`: what `random` is seeded with
     _unwatched: ClassVar[tuple[str, ...]] = ()
     _on_unit_scale: ClassVar[tuple[str, ...]] = ()
 
@@ -57,6 +62,13 @@ class Law(ABC):
         self.node = node
         self.parameters = parameters
         self.tick = tick
+
+    @cached_property
+    def random(self) -> "Random":
+        """Its own stream of random numbers: a function of the scenario's seed, the node and the tick of its start."""
+        from random import Random  # few agents need it
+
+        return Random(self.life_seed)
 
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Users' own code, named as `package.module:Name` or `file.py:Name`."""
 
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,16 @@ def anchored(reference: str, folder: Path) -> str:
         for file in {whole.with_suffix(".py"), whole / "__init__.py"}.intersection(files_along(home, module)):
             return f"{file.resolve()}:{name}"
     return reference
+
+
+def reference_to(kind: type) -> str:
+    """The `module:Name` that loads this very class."""
+    if getattr(sys.modules.get(kind.__module__), kind.__qualname__, None) is not kind:
+        raise Problem(
+            f"the class {kind.__name__} cannot be found by its name. "
+            "Define it at the top level of a module, script or notebook, and pass its newest definition."
+        )
+    return f"{kind.__module__}:{kind.__qualname__}"
 
 
 def is_portable(reference: str) -> bool:

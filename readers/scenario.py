@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import configs
 from ..core import plugins
-from ..core.errors import InputError, suggestion
+from ..core.errors import InputError, Problem, suggestion
 from ..core.formats import document
 from ..core.formats.document import Map, adopt, locate
 from ..core.formats.file_keys import MAX_POINTS, File, FileKeys, Reading, keys_of
@@ -108,9 +108,14 @@ def _find(name: str, folder: Path, kind: str, place: str) -> Path:
 
 def resolve(data: Map, folder: Path, wanted: File = ANY_FILE, model: type[Model] = Scenario) -> None:
     """Read the grid in, and make each path that is relative to `folder` a full one."""
-    if isinstance(law := data.get("controller"), str):
+    if isinstance(law := data.get("controller"), str | type):
         data["controller"] = adopt({"law": law}, data.places.get("controller", data.place))
     for holder, key, kind in list(keys_of(wanted, model, data)):
+        if kind is File.CODE and isinstance(holder.get(key), type):
+            try:
+                holder[key] = plugins.reference_to(holder[key])
+            except Problem as problem:
+                raise InputError(f"{holder.places.get(key, holder.place)}: {key}: {problem}") from None
         if kind is File.FOLDER and holder and holder.get(key) is None:
             holder[key] = "."
         if kind is File.RECORDING:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...agents.law import Law
 from ...agents.node import CONFIG_FORMAT
-from ...agents.registry import find_law
+from ...agents.registry import BUILT_IN, find_law
 from ...core.checks import CHECKS
 from ...core.checks.check import Setting
 from ...core.errors import Problem, listing
@@ -62,6 +62,7 @@ def prepare(scenario: Scenario) -> Prepared:
         }
         | nominal_values(grid, node["id"])
         | ({"trigger": trigger} if trigger else {})
+        | ({} if scenario.controller.law in BUILT_IN else {"seed": scenario.seed})
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
     ]
     try:

@@ -1,8 +1,9 @@
 """What a user's law is shown, and that both engines show it the same."""
 
+import numpy as np
 import pytest
 
-from gridflock import InputError, load_scenario
+from gridflock import InputError, Law, load_scenario
 from support import cli, paper12, same_trace, simulate, small, write
 
 HEAD = """
@@ -23,6 +24,10 @@ SUMS = """
     def step(self, measured, inbox):
         self.x = sum(value for key, value in inbox[self.node.neighbours[0]].items() if key != "tick")
         self.x += measured.get("epoch", 0) / 8 + measured.get("plan", 0) / 64
+"""
+DRAWS = """
+    def step(self, measured, inbox):
+        self.x = self.random.random()
 """
 WIDE = """
     def send(self, neighbour):
@@ -78,7 +83,9 @@ def test_a_message_too_large_for_the_wire_is_refused_locally(tmp_path, fields, w
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("body", [SUMS, WIDE % 4000], ids=["envelope", "large"])
+@pytest.mark.parametrize(
+    "body", [SUMS + "        self.x += self.random.random()", WIDE % 4000], ids=["envelope", "large"]
+)
 def test_both_engines_show_the_same(tmp_path, body):
     crashes = [{"at": 0.5, "until": 1, "crash": name} for name in ("inv", "gen")]
     scenario = small(*crashes, duration=2.5, controller=law(tmp_path, body))
@@ -91,3 +98,33 @@ def test_both_engines_show_the_same(tmp_path, body):
 def test_what_holds_for_all_nodes_is_refused_at_one_with_the_reason(key, reason):
     with pytest.raises(InputError, match=reason):
         load_scenario(paper12(), {f"controller.nodes.5.{key}": "droop"})
+
+
+def test_random_numbers_repeat_and_differ_by_seed_node_and_life(tmp_path):
+    scenario = small({"at": 2, "until": 2.5, "crash": "inv"}, duration=5, sample=0.05, controller=law(tmp_path, DRAWS))
+    first, again, other = (
+        simulate(tmp_path / str(k), scenario | {"seed": seed})["x"] for k, seed in enumerate([1, 1, 2])
+    )
+    assert np.array_equal(first, again, equal_nan=True)
+    drawn = [x for x in np.concatenate([first, other]).ravel() if x > 0]
+    assert len(set(drawn)) == len(drawn) > 500
+
+
+class Constant(Law):
+    states, x = ("x",), 7
+
+    def step(self, measured, inbox):
+        pass
+
+
+@pytest.mark.parametrize("overrides", [{"controller": Constant}, {"controller.law": Constant}])
+def test_a_class_names_a_law(tmp_path, overrides):
+    assert set(simulate(tmp_path / "out", load_scenario(small(duration=1), overrides))["x"][-1]) == {7}
+
+
+def test_a_class_that_has_no_name_to_be_loaded_by_is_refused():
+    class Inner(Constant):
+        pass
+
+    with pytest.raises(InputError, match="top level"):
+        load_scenario(small(controller={"law": Inner}))
