@@ -8,13 +8,15 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from secrets import token_hex
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from gridflock.broker.bundled import free_port
-from support import ROOT, cli, paper12, reached, simulate, summary, wait_for, write
+from gridflock.deploy.software import IMAGE
+from support import ROOT, cli, mock_devices, paper12, reached, simulate, site_story, summary, wait_for, write
 from support.deployments import forget_own_code, with_own_code
 
 pytestmark = pytest.mark.timeout(1500)
@@ -195,3 +197,31 @@ def test_a_written_deployment_runs_a_users_code_and_admits_an_external_agent(tmp
         call(sys.executable, ROOT / "examples" / "external_agent.py", compose.folder / "external" / "agent-town")
         assert call("docker", "wait", compose.containers()["plant"]["Id"]).stdout.strip() == "0"
         assert len(summary(compose.results)["checks"]) == 3
+
+
+def test_a_tied_site_of_devices_holds_its_import_limit_with_no_plant(tmp_path):
+    scenario, lab = write(tmp_path / "site.yaml", site_story.SCENARIO), tmp_path / "lab"
+    devices = [f"--device={name}=devices:{port}" for name, port in mock_devices.PORTS.items()]
+    assert cli("deploy", scenario, "--target=compose", "--out", lab, *devices, "--write", "--faults").returncode == 0
+    (site := lab / "site").mkdir()
+    shutil.copy(mock_devices.__file__, site)
+    site_story.set_demand(site, 40e3)
+    mocks = {
+        "image": IMAGE,
+        "pull_policy": "never",
+        "init": True,
+        "user": f"{OWNER if os.geteuid() == 0 else os.geteuid()}",
+        "command": ["python3", "/site/mock_devices.py", "/site", "0.0.0.0"],  # of the project's own network
+        "volumes": ["./site:/site"],
+    }
+    write(lab / "docker-compose.override.yml", {"services": {"devices": mocks}})
+    with project(lab) as compose:
+        compose("build")
+        compose("up", "--detach")
+        assert "plant" not in compose.containers()
+        inject = partial(compose.inside, "dashboard", "gridflock", "inject")
+        site_story.step_and_kill(site, compose.results, inject, lambda node: compose("kill", f"agent-{node}"))
+        compose("stop", "dashboard")
+        site_story.check_record(compose.results)
+        compose("stop", "agent-store")
+        assert "released devices:" in compose("logs", "--no-color", "agent-store").stdout
