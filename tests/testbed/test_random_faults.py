@@ -54,8 +54,9 @@ def test_the_grid_converges_within_two_minutes_of_random_faults(tmp_path, seed):
 
 @slow
 @pytest.mark.parametrize("path", sorted((DATA / "once_failed").glob("*.yaml")), ids=lambda path: path.stem)
-def test_a_schedule_that_once_failed_recovers(path, tmp_path):
-    run = simulate(tmp_path, path, one_of_many=True)
+def test_a_schedule_that_once_failed_recovers(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("GRIDFLOCK_COMPILE", "never")  # each would need code of its own
+    run = simulate(tmp_path, path)
     assert run.passed and not broken_limits(run), run.summary["checks"]
 
 
