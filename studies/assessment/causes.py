@@ -94,6 +94,8 @@ def beyond_the_links(scenario: Scenario) -> str | None:
     if utility in dead:
         return f"Only the utility's agent sees {seen}, and it is dead."
     part = next(own for own in components([n for n in grid.names if n not in dead], links) if utility in own)
-    if any(grid.node(name).is_unit for name in part if name != utility):
+    sources = (own for event in lasting if (own := event.profile) and own.is_source)
+    idle = {own.node for own in sources if not any(power for _, power in own.points)}  # as solar is at night
+    if any(grid.node(name).is_unit for name in part if name != utility and name not in idle):
         return None
-    return f"Only the utility's agent sees {seen}, and no link is left from it to any unit's agent."
+    return f"Only the utility's agent sees {seen}, and no link is left from it to a unit that can act."

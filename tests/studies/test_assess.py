@@ -72,6 +72,15 @@ def test_what_cuts_the_farm_s_units_off_from_its_utility(communication, losses):
     assert {own.controller.law for own in cases.values()} == {"market"}
 
 
+def test_solar_cannot_steer_an_island_at_night():
+    def is_cut_off(sun):
+        events = [{"profile": {"node": "roof", "of": "solar", "unit": "kW", "points": [[0, sun]]}}]
+        cases = cases_of({"grid": SMALL_SITE, "duration": 1, "events": events})
+        return bool(beyond_the_links(cases["agent battery dead through an outage"]))
+
+    assert is_cut_off(0) and not is_cut_off(5)
+
+
 @pytest.mark.parametrize(("keys", "message"), [({"laws": ["robst"]}, "Did you mean"), ({"settle": 1}, "--settle")])
 def test_slips_are_told_before_any_run(keys, message, tmp_path):
     with pytest.raises(InputError, match=message):
