@@ -21,4 +21,4 @@ if __name__ == "__main__":
     print(
         f"{count} sites of {seed}. Frequency: {worst[0]:.3%}. Lowest voltage: {worst[1]:.3%}. Highest: {worst[2]:.3%}."
     )
-    sys.exit(max(worst) >= 0.01)
+    sys.exit(1 if max(worst) >= 0.01 else 0)
