@@ -291,6 +291,16 @@ class Writer:
         return text
 
     def program(self):
+        """The grammar allows a few programs that Python does not, such as `:=` in what a comprehension runs over."""
+        while True:
+            try:
+                compile(text := self._any_program(), "", "exec")
+            except SyntaxError:
+                self._locals = {sort: [] for sort in PLACES}
+            else:
+                return text
+
+    def _any_program(self):
         draw = self._draw
         self._locals["num"].append("z")
         other = f"{self.block(draw.randint(0, 1), 0) or 'pass'}\nreturn {self.value('num', 1)}"
