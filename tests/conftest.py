@@ -19,8 +19,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-# A shell's background job ignores Ctrl-C, and would hand that on to the commands that the tests interrupt.
+# A background job, or one under nohup, ignores these, and would hand that on to the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+for name in {"SIGQUIT", "SIGHUP"} & set(dir(signal)):
+    signal.signal(getattr(signal, name), signal.SIG_DFL)
 
 
 def pytest_sessionstart(session):

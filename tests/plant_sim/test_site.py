@@ -82,12 +82,13 @@ def test_a_planned_outage_that_never_opens_the_breaker_does_not_pass(tmp_path):
 def test_the_cheapest_load_is_shed_and_returns_when_it_can_be_carried(tmp_path):
     """Without the diesel, the island is 32 kW short."""
     events = NO_DIESEL | {"until": 150}, load("dairy", "30 kW"), {"at": 20, "outage": "grid"}
-    run = simulate(tmp_path, farm(*events, duration=170))
+    run = simulate(tmp_path, farm(*events, duration=300))
     cheap, dear, priced = kilowatts(run, "cold store"), kilowatts(run, "workshop"), (run.t > 110) & (run.t < 150)
     assert cheap[run.t.searchsorted(21)] > 30  # by its relay, before any price could say so
     assert cheap[priced].min() > 31 and dear[priced].max() < 0.01
     assert np.abs(run.omega[priced]).max() < math.tau * 0.01
-    assert cheap[-1] < 0.01 and kilowatts(run, "diesel")[-1] > 32
+    assert cheap[run.t > 170].max() < 0.01
+    assert np.abs(run.omega[-1]).max() < math.tau * 0.01 and kilowatts(run, "diesel")[-1] > 32
 
 
 def test_an_island_that_cannot_be_carried_collapses_says_what_was_short_and_keeps_its_trace(tmp_path):
