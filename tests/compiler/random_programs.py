@@ -270,6 +270,7 @@ class Writer:
         form = self._form(JUMPS if in_loop and draw.random() < 0.2 else STATEMENTS)
         if not depth and re.search("<block>|<loop>", form):
             return self._statement(depth, in_loop)
+        form = re.sub(r"\bn\b", f"n{depth}", form)  # an inner loop that reset the outer one's count would never end
 
         def fill(hole):
             how, sort = hole.groups()
