@@ -93,10 +93,10 @@ def _find(name: str, folder: Path, kind: str, place: str) -> Path:
     try:
         if name in known and not path.is_file():
             return known[name]
-        if name in built_in("grids") and not path.exists():
-            return built_in("grids")[name]
         if path.is_dir() and (path / "scenario.yaml").is_file() and kind == "scenarios":
             return path / "scenario.yaml"
+        if name in built_in("grids") and not path.is_file():
+            return built_in("grids")[name]
         if path.is_file() and path.suffix.lower() in (".m", ".mat"):
             raise InputError(f"{place}: this is a MATPOWER case. Make a grid of it with `gridflock import`.")
         if path.exists():

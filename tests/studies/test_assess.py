@@ -9,6 +9,7 @@ import pytest
 
 import gridflock
 from gridflock import InputError, load_scenario
+from gridflock.readers.scenario import built_in, grid_alone
 from gridflock.studies.assessment.assess import Assessment
 from gridflock.studies.assessment.causes import beyond_the_grid, beyond_the_links
 from gridflock.studies.assessment.plan import Plan, Scope
@@ -32,6 +33,11 @@ def test_only_lines_that_leave_the_grid_whole_are_lost():
     lost = [name for name in names(small(grid=meshed)) if name.startswith("line")]
     assert lost == ["line gen–town lost", "line inv–town lost", "line gen–inv lost"]
     assert not [name for name in names(small()) if name.startswith("line")]
+
+
+def test_a_folder_of_results_does_not_hide_the_built_in_grid_of_its_name(tmp_path):
+    (tmp_path / "farm" / "cells").mkdir(parents=True)
+    assert grid_alone("farm") == {"name": "farm", "grid": str(built_in("grids")["farm"])}
 
 
 def test_a_large_grid_gets_a_sample_that_is_stated():
