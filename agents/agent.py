@@ -18,6 +18,7 @@ from ..core.sums import add_up
 from .law import Inbox, Law, fields_of, parameters_of
 from .links import Incoming
 from .node import LineEnd, LocalNode, Start
+from .outlook import Outlook
 from .plug_in_view import PlugInView
 from .registry import BUILT_IN, find_law
 from .sending import Sender
@@ -70,6 +71,8 @@ class Agent:
         law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
         if self._plug_in:
             law.life_seed = f"{config.get('seed')} {self.name} {self._since}"
+        if "forecast" in config:
+            law.outlook = Outlook(config["forecast"])
         if self._trigger:
             law.longest_quiet = self._trigger["every"]
         self._status: Message | None = None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from ..core.declared import Parameter, Signal
 from ..core.messages import Measurement, Message
 from .node import LocalNode, Start
+from .outlook import Forecast, Outlook
 
 if TYPE_CHECKING:
     from random import Random
@@ -49,6 +50,7 @@ class Law(ABC):
 
     longest_quiet: float = 0.0  # set before `start`: the seconds for which `trigger` lets a sound link say nothing
     life_seed: str = ""  # set before `start`: what `random` is seeded with
+    outlook = Outlook({})  # set before `start`: what `forecast` draws on
     _unwatched: ClassVar[tuple[str, ...]] = ()
     _on_unit_scale: ClassVar[tuple[str, ...]] = ()
 
@@ -69,6 +71,13 @@ class Law(ABC):
         from random import Random  # few agents need it
 
         return Random(self.life_seed)
+
+    def forecast(self, measured: Measurement, slot: float, count: int, start: float | None = None) -> Forecast:
+        """Of its own node, for `count` slots of `slot` seconds, from the run's second `start` or else from now."""
+        if not slot > 0:
+            raise ValueError(f"a forecast's slot must be above 0 s, not {slot}")
+        first = measured["tick"] * self.tick if start is None else start
+        return self.outlook.between([first + k * slot for k in range(count + 1)], self.node, measured)
 
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from .file_keys import File
 from .grid import Grid
 from .plant_case import PlantCase
 from .quantities import Base
-from .values import FORMAT, SITE_FORMAT, Format, Model, NodeId, Pair, Period, plain_name
+from .values import FORMAT, SITE_FORMAT, Format, Fraction, Model, NodeId, Pair, Period, plain_name
 
 USUAL_STEP = 0.05
 MAX_TICKS = 1_000_000_000
@@ -61,6 +61,13 @@ class Controller(Model):
         return {"law": data} if isinstance(data, str) else data
 
 
+class Forecasting(Model):
+    """How far the agents' forecasts of demand, sun and wind are from the profiles."""
+
+    error: Fraction = Field(0.0, description="the standard deviation, as a share of the true value")
+    lasting: Period = Field(10800.0, description="the time in which an error's correlation falls to 1/e")
+
+
 def _grid_or_plant(schema: dict[str, Any]) -> None:
     schema["required"].remove("grid")
     schema["anyOf"] = [{"required": ["grid"]}, {"required": ["plant"]}]
@@ -86,6 +93,7 @@ class Scenario(Model):
     network: FaultSpec = FaultSpec()
     external: External = Field([], description="nodes whose agent is the user's own program")
     events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = []
+    forecast: Forecasting = Forecasting()
     expect: Expect = Expect()
     plant: PlantCase | None = Field(None, description="another simulator's case, in the place of `grid`")
     grid: Annotated[Grid, File.GRID]

@@ -19,6 +19,7 @@ from ...plant_sim.plant import plant_class
 from ...plant_sim.simulation import Setup, Simulation
 from ...verdict.events_shown import unshown
 from .devices import nominal_values
+from .forecasts import forecasts
 from .initial_state import begin
 from .law_parameters import trigger_of, tuned_parameters
 from .law_trial import check_class, dimensions_of, try_law
@@ -51,6 +52,8 @@ def prepare(scenario: Scenario) -> Prepared:
     except Problem as problem:
         raise scenario.explain(problem) from None
     trigger = trigger_of(scenario, law)
+    looks_ahead = scenario.controller.law not in BUILT_IN or scenario.external
+    expected = forecasts(scenario) if looks_ahead else {}
     configs = [
         {
             "format": CONFIG_FORMAT,
@@ -61,6 +64,7 @@ def prepare(scenario: Scenario) -> Prepared:
             "rest": {"start": start, "measurement": reading},
         }
         | nominal_values(grid, node["id"])
+        | ({"forecast": expected[node["id"]]} if expected else {})
         | ({"trigger": trigger} if trigger else {})
         | ({} if scenario.controller.law in BUILT_IN else {"seed": scenario.seed})
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
