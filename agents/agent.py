@@ -12,9 +12,10 @@ from typing import Any, cast
 from ..core.channel import NEVER, Fates, channel_key
 from ..core.compiling import interpreted
 from ..core.costs import tariff
-from ..core.messages import HELLO, VERSION, Measurement, Message, envelope, plain_number, require_fit, wire_size
+from ..core.messages import AS_OF, HELLO, VERSION, Measurement, Message, envelope, plain_number, require_fit, wire_size
 from ..core.plugins import describe
 from ..core.sums import add_up
+from ..core.vectors import Form, entries, has_form, plain_fields, shape_of, shape_text
 from .law import Inbox, Law, fields_of, parameters_of
 from .links import Incoming
 from .node import LineEnd, LocalNode, Start
@@ -42,9 +43,13 @@ class Agent:
         self._usual_status = {key: config["node"][key] for key in ("p_min", "p_max")}
         self._life: tuple[int, int] | None = None
         self._begin(0, 0)
-        declared = fields_of(type(self.law), self.law.parameters, self.law.node.on_site)
-        required = declared and [name for name, field in declared.items() if not field.optional]
-        self.fields = tuple(required or self.law.send(next(iter(self.incoming))))
+        declared = fields_of(type(self.law), self.law.parameters, self.law.node.on_site) or {}
+        has_vectors = any(field.vector for field in declared.values())
+        is_known = declared and not has_vectors and not self._plug_in
+        first = {} if is_known else plain_fields(self.law.send(next(iter(self.incoming))))
+        required = [name for name, field in declared.items() if not field.optional] or first
+        self.form: Form = {name: shape_of(first.get(name)) for name in required}  # of its messages, at every tick
+        self._has_vectors = has_vectors or any(self.form.values()) or None  # what hangs on None is never compiled
 
     def _begin(self, since: int, speaks: int) -> None:
         config, rest = self._config, self._config["rest"]
@@ -96,8 +101,8 @@ class Agent:
     def _note_lines(self, node: LocalNode, opened: list[int]) -> None:
         self._opened, usual = opened, self._config["node"]
         node.admittance = complex(*usual["admittance"])
-        for position, (neighbour, *entries) in enumerate(usual["lines"]):
-            line = LineEnd(neighbour, *(complex(*pair) for pair in entries))
+        for position, (neighbour, *pairs) in enumerate(usual["lines"]):
+            line = LineEnd(neighbour, *(complex(*pair) for pair in pairs))
             if position in opened:
                 node.admittance -= line.own
                 line = LineEnd(neighbour, 0j, 0j, 0j)
@@ -136,12 +141,19 @@ class Agent:
 
     @interpreted
     def _plain_message(self, neighbour: str) -> Message:
-        message = {key: plain_number(value) for key, value in self.law.send(neighbour).items()}
-        for key in self.fields:
+        message = plain_fields(self.law.send(neighbour))
+        for key, shape in self.form.items():
             if key not in message:
                 raise ValueError(f"its message to {neighbour} no longer has the field {key!r}")
+            if (now := shape_of(message[key])) != shape:
+                change = f"went from {shape_text(shape)} to {shape_text(now)}"
+                raise ValueError(f"the field {key!r} of its message to {neighbour} {change}, and must keep its shape")
         require_fit(message)
         return message
+
+    def is_readable(self, message: Message) -> bool:
+        """Whether a message off the wire has what the law reads. A mere mark of lock-step is never read."""
+        return has_form(message, self.form) or (message["tick"] == HELLO and AS_OF in message)
 
     def awaited(self, tick: int) -> list[str]:
         """The neighbours whose messages must still arrive before `tick` can be answered."""
@@ -193,10 +205,15 @@ class Agent:
         if plug_in := self._plug_in:
             p_gen, setpoint, price = plain_number(p_gen), plain_number(setpoint), self._price()["lambda"]
         total = p_gen + setpoint + (price or 0.0)
-        size = 0  # under a built-in law, the same on every direct link
+        size = 0  # under a built-in law that sends no vector, the same on every direct link
         for name, sender in self._outgoing.items():
             message = self._plain_message(name) if plug_in else law.send(name)
-            total = add_up(message.values(), total)
+            if self._has_vectors:
+                size = 0
+                for value in message.values():
+                    total = add_up(entries(value), total)
+            else:
+                total = add_up(message.values(), total)
             if not sender.as_told:
                 for leaving in sender.post(tick, law, message):
                     outgoing.append((name, leaving))

@@ -105,7 +105,7 @@ class Law(ABC):
         """`inbox` holds each neighbour's newest message, however old; its `tick` says when it was sent."""
 
     def send(self, neighbour: str) -> Message:
-        """A new map of numbers, with the same keys every time."""
+        """A new map of numbers, lists or arrays, with the same keys and shapes every time."""
         return {}
 
     def assume(self, neighbour: str) -> Message:
@@ -113,7 +113,10 @@ class Law(ABC):
         return self.send(neighbour)
 
     def watched(self, message: Message) -> Iterable[tuple[float, float]]:
-        """(value, scale) pairs. Under `trigger`, a message goes out once a value has moved by a share of its scale."""
+        """(value, scale) pairs. Under `trigger`, a message goes out once a value has moved by a share of its scale.
+
+        Each entry of a vector is watched, on the scale of the largest.
+        """
         keys, absolute = [key for key in sorted(message) if key not in self._unwatched], self._on_unit_scale
         return [(message[key], 1.0 if key in absolute else message[key]) for key in keys]
 

@@ -3,11 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 from ..core.channel import channel_key, draws, normal
-from ..core.messages import Message
+from ..core.compiling import interpreted
+from ..core.messages import MAX_LINK_BYTES, Message
 from ..core.units import clip, ticks
+from ..core.vectors import each_entry, is_vector
 
 LARGEST = 1e100  # a message must stay finite, or the wire would drop what the local engine delivers
 
@@ -45,10 +48,21 @@ class Liar:
             elif lie.way == "replay":
                 message = self._replay(lie, tick, message)
             elif tick >= lie.start and lie.field:
-                message = message | {lie.field: clip(self._value(lie, tick, message[lie.field]), -LARGEST, LARGEST)}
+                truth = message[lie.field]
+                told = self._vector(lie, tick, truth) if is_vector(truth) else self._number(lie, tick, truth, tick)
+                message = message | {lie.field: told}
         return message
 
-    def _value(self, lie: Falsehood, tick: int, truth: float) -> float:
+    @interpreted
+    def _vector(self, lie: Falsehood, tick: int, truth: list[Any]) -> Any:
+        """The same lie about each entry, with noise of its own."""
+        draw = count(tick * MAX_LINK_BYTES)
+        return each_entry(lambda entry: self._number(lie, tick, entry, next(draw)), truth)
+
+    def _number(self, lie: Falsehood, tick: int, truth: float, draw: int) -> float:
+        return clip(self._value(lie, tick, truth, draw), -LARGEST, LARGEST)
+
+    def _value(self, lie: Falsehood, tick: int, truth: float, draw: int) -> float:
         elapsed = (tick - lie.start) * self._tick
         if lie.way == "set":
             return lie.size
@@ -59,7 +73,7 @@ class Liar:
         if lie.way == "sine":
             return truth + lie.size * math.sin(math.tau * elapsed / lie.seconds)
         if lie.way == "noise":
-            return truth + lie.size * normal(draws(self._keys[lie.number], tick)[0])
+            return truth + lie.size * normal(draws(self._keys[lie.number], draw)[0])
         return truth + lie.size
 
     def _replay(self, lie: Falsehood, tick: int, message: Message) -> Message:

@@ -1,8 +1,10 @@
 """What a user's law is shown: the same on both engines, and never changed once it has been handed over."""
 
-from typing import cast
+from copy import deepcopy
+from typing import Any, cast
 
 from ..core.messages import Measurement, Message
+from ..core.vectors import is_vector
 from .law import Inbox, Law, fields_of
 
 _PLUMBING = ("v", "epoch", "plan", "report", "again")
@@ -15,7 +17,8 @@ class PlugInView:
     def __init__(self, law: Law) -> None:
         derived = any(base.__module__.startswith(f"{__package__}.laws.") for base in type(law).__mro__)
         self._bare = not derived and fields_of(type(law), law.parameters, law.node.on_site) is not None
-        self._own: Message = {}
+        self._law, self._own = law, Message()
+        self._arrays: dict[str, set[str]] = {}  # by neighbour: the fields that the law itself assumes as NumPy's
         self._lives: dict[str, dict[int, int]] = {}  # by neighbour and epoch
         self._shown: dict[str, tuple[Message, Message]] = {}  # a message that stays is the same object at each tick
 
@@ -36,10 +39,19 @@ class PlugInView:
         return {name: self._shown[name][1] for name in inbox}
 
     def _message(self, sender: str, message: Message) -> Message:
-        shown = dict(message)
+        shown = {key: self._vector(sender, key, own) if is_vector(own) else own for key, own in message.items()}
         if "epoch" in shown:  # what a law only assumes has no envelope
             if self._bare:
                 del shown["v"], shown["epoch"]
             else:
                 shown["epoch"] = self._lives[sender].get(shown["epoch"], 0)
         return shown
+
+    def _vector(self, sender: str, key: str, value: list[Any]) -> Any:
+        if sender not in self._arrays:
+            self._arrays[sender] = {name for name, own in self._law.assume(sender).items() if hasattr(own, "ndim")}
+        if key not in self._arrays[sender]:
+            return deepcopy(value)
+        import numpy  # the law has loaded it
+
+        return numpy.array(value)

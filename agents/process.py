@@ -87,7 +87,7 @@ class AgentProcess:
             elif link is None:
                 self._plant_spoke = True
                 (self._on_measurement if topic == self._measure else self._on_control)(message)
-            elif has_numbers(message, agent.fields):
+            elif agent.is_readable(message):
                 link.receive(message)
             else:
                 agent.rejected += 1

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.channel import CLEAN, NEVER, Fates, Injector
-from ..core.messages import AS_OF, HELLO, VERSION, Message, envelope, newest_of, plain_number, wire_size
+from ..core.messages import AS_OF, HELLO, VERSION, Message, envelope, newest_of, wire_size
 from ..core.units import ticks
+from ..core.vectors import entries, is_vector, plain_value
 from .law import Law
 from .lying import Liar
 
@@ -20,7 +21,15 @@ class Trigger:
 
     def fires(self, tick: int, law: Law, message: Message) -> bool:
         pairs = () if self._change is None else law.watched(dict(message))
-        watched = [(plain_number(value), plain_number(scale)) for value, scale in pairs]
+        watched: list[tuple[float, float]] = []
+        for own, own_scale in pairs:
+            value, scale = plain_value(own), plain_value(own_scale)
+            if is_vector(value):
+                largest = max((abs(entry) for entry in entries(scale)), default=0.0)
+                for entry in entries(value):
+                    watched.append((entry, largest))
+            else:
+                watched.append((value, scale))
         if tick < self._next and len(watched) == len(self._told) and not self._moved(watched):
             return False
         self._next, self._told = tick + self._every, [value for value, _ in watched]

@@ -15,7 +15,7 @@ from ...broker.endpoint import Endpoint
 from ...broker.topics import Topics
 from ...core.channel import CLEAN, Faults, Timetable
 from ...core.errors import InputError
-from ...core.messages import LISTEN_SECONDS, MAX_LINK_BYTES, Message, decode, encode, has_numbers
+from ...core.messages import LISTEN_SECONDS, MAX_LINK_BYTES, Message, decode, encode
 from ...core.units import ticks
 from ..agent import Agent
 from ..process import MAX_PLAN_BYTES, new_epoch
@@ -112,7 +112,7 @@ class OwnClock:
                 continue
             if not name:
                 self._on_order(message)
-            elif has_numbers(message, self._agent.fields):
+            elif self._agent.is_readable(message):
                 self._on_link(name, message)
 
     def _on_link(self, name: str, message: Message) -> None:

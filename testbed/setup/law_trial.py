@@ -1,6 +1,5 @@
 """A law that cannot work should say so before the run, and not in twelve processes."""
 
-from math import isfinite
 from typing import Any
 
 from ...agents.agent import Agent
@@ -11,8 +10,9 @@ from ...agents.sending import Trigger
 from ...core.errors import Problem, listing
 from ...core.formats.grid import Grid
 from ...core.formats.scenario import Controller, Scenario
-from ...core.messages import envelope, plain_number, require_fit
+from ...core.messages import envelope, require_fit
 from ...core.plugins import describe
+from ...core.vectors import Form, has_form, plain_fields, shape_of, shape_text
 from ...record.trace import plant_columns
 
 # What these fields are taken to be, in a law that declares none.
@@ -39,13 +39,14 @@ def dimensions_of(law: type[Law], config: dict[str, Any], on_site: bool) -> dict
     """Of each field of a law that has passed `try_law`."""
     if declared := fields_of(law, config["parameters"], on_site):
         return {name: field.dimension for name, field in declared.items() if not field.optional}
-    return {name: _USUAL.get(name, "number") for name in Agent(config, epoch=1).fields}
+    return {name: _USUAL.get(name, "number") for name in Agent(config, epoch=1).form}
 
 
 def try_law(scenario: Scenario, law: type[Law], configs: list[dict[str, Any]]) -> None:
     controller, declared = scenario.controller, fields_of(law, configs[0]["parameters"], scenario.grid.is_site) or {}
     fields, optional = set(declared) or None, {name for name, field in declared.items() if field.optional}
     remedy = "All must have the same fields" + ", which are its `message_fields`" * bool(declared)
+    shapes: Form = {}
     for config in configs:
         name = config["node"]["id"]
         try:
@@ -61,19 +62,16 @@ def try_law(scenario: Scenario, law: type[Law], configs: list[dict[str, Any]]) -
             for key in message:
                 if key in envelope(0, 0):
                     raise _refusal(f"the message field '{key}' belongs to the envelope. Rename it.")
-                if not isinstance(key, str) or not _is_number(message[key]):
+                shape = shape_of(message[key])
+                if not isinstance(key, str) or not has_form(message, {key: shape}):
                     raise _refusal(f"at node {name} the field {key!r} is not a named, finite number. Send only those.")
+                if shapes.setdefault(key, shape) != shape:
+                    sizes = f"{shape_text(shape)}, and elsewhere {shape_text(shapes[key])}"
+                    raise _refusal(f"at node {name} the field {key!r} holds {sizes}. Give it one shape.")
             try:
-                require_fit({key: plain_number(value) for key, value in message.items()})
+                require_fit(message)
             except ValueError as error:
-                raise _refusal(f"at node {name} {error}. Send fewer fields.") from None
-
-
-def _is_number(value: object) -> bool:
-    try:
-        return isfinite(plain_number(value))
-    except (TypeError, ValueError, OverflowError):
-        return False
+                raise _refusal(f"at node {name} {error}. Send fewer numbers.") from None
 
 
 def _first_messages(config: dict[str, Any]) -> list[dict[str, Any]]:
@@ -82,7 +80,7 @@ def _first_messages(config: dict[str, Any]) -> list[dict[str, Any]]:
         agent.hello([])
         if "trigger" in config:
             Trigger(config["trigger"], config["tick"]).fires(0, agent.law, agent.law.send(next(iter(agent.incoming))))
-        return [dict(agent.law.send(neighbour)) for neighbour in agent.incoming]
+        return [plain_fields(agent.law.send(neighbour)) for neighbour in agent.incoming]
     except Exception as error:
         name = config["node"]["id"]
         raise _refusal(f"the law failed at node {name}, before tick 0: {describe(error)}. Fix the law.") from None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....compiler.blake2b import digest_words, low_digests
 from ....compiler.primitives import is_a, known, peek, poke, size
-from ....core import channel, messages
+from ....core import channel, messages, vectors
 from ....plant_sim.physics import matrices
 from ....plant_sim.physics.matrices import Dense, Sparse
 
@@ -24,6 +24,35 @@ def _losses(key: Any, first: int, share: float) -> int:
 def _plain_number(value: Any) -> Any:
     assert not is_a(value, "word")
     return value if is_a(value, "int, bool") and value > _LEAST else float(value)
+
+
+def _is_vector(value: Any) -> Any:
+    assert not is_a(value, "opaque")
+    return is_a(value, "list")
+
+
+def _plain_value(value: Any) -> Any:
+    if is_a(value, "list, tuple"):
+        return [_plain_row(item) for item in value]
+    return _plain_number(value)
+
+
+def _plain_row(row: Any) -> Any:
+    return [_plain_number(entry) for entry in row] if is_a(row, "list, tuple") else _plain_number(row)
+
+
+def _entries(value: Any) -> Any:
+    if not _is_vector(value):
+        return [value]
+    flat = []
+    for row in value:
+        if _is_vector(row):
+            for entry in row:
+                assert not _is_vector(entry)
+                flat.append(entry)
+        else:
+            flat.append(row)
+    return flat
 
 
 def _is_whole(value: Any) -> Any:
@@ -41,12 +70,30 @@ def _has_numbers(message: Any, keys: Any) -> bool:
 
 
 def _wire_size(message: Any) -> int:
-    """As msgpack encodes a map of numbers."""
+    """As msgpack encodes a map of numbers, vectors and matrices."""
     assert is_a(message["epoch"], "int")
-    total = 1 if len(message) < 16 else 3
+    total = _heading_size(message)
     for key, value in message.items():
-        total += known(_key_size, key) + (5 if key == "epoch" else _number_size(value))
+        total += known(_key_size, key) + (5 if key == "epoch" else _value_size(value))
     return total
+
+
+def _value_size(value: Any) -> Any:
+    if not is_a(value, "list"):
+        return _number_size(value)
+    total = _heading_size(value)
+    for row in value:
+        if is_a(row, "list"):
+            total += _heading_size(row)
+            for entry in row:
+                total += _number_size(entry)
+        else:
+            total += _number_size(row)
+    return total
+
+
+def _heading_size(items: Any) -> int:
+    return 1 if len(items) < 16 else 3 if len(items) < 1 << 16 else 5
 
 
 def _key_size(key: str) -> int:
@@ -107,6 +154,9 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     messages.has_numbers: _has_numbers,
     messages.is_whole: _is_whole,
     messages.wire_size: _wire_size,
+    vectors.is_vector: _is_vector,
+    vectors.plain_value: _plain_value,
+    vectors.entries: _entries,
     matrices.sum_of_squares: _sum_of_squares,
     Sparse.times: _sparse_times,
     Dense.times: _dense_times,
