@@ -195,7 +195,9 @@ class Agent:
                 self._use_old(name, link, tick)
         if measured.get("status") != self._status:
             self._note_status(law.node)
-        if self._plug_in:
+        if self._status and "dark" in self._status:
+            pass  # with no voltage there is nothing to control, and a law would only wind up
+        elif self._plug_in:
             self._step_plug_in()
         else:
             law.step(measured, inbox)
@@ -242,6 +244,8 @@ class Agent:
             "setpoint": setpoint,
             "lambda": price,
         }
+        if law.node.start and law.run is not None:
+            answer["run"] = bool(law.run)
         if law.distrusted:
             answer["distrusts"] = [name for name in self.incoming if name in law.distrusted]
         return answer, outgoing

@@ -45,6 +45,7 @@ class Law(ABC):
     # The outputs.
     p_gen: float  # p_g
     setpoint: float  # U_f at a generator, U at an inverter, q_g at a flexible node
+    run: bool | None = None  # at a generator with `start`: whether it is to run. None leaves it as it is
     price: float | None = None  # λ, for the record
     distrusted: Sequence[str] = ()  # the neighbours that it takes for liars, for the record
 

@@ -58,10 +58,13 @@ class LocalNode:
     band_if_tripped: list[float] | None = None  # the same without its unit, if any limit is left
     short_circuit: float | None = None  # of a utility's supply, unless it is stiff
     nameplate: dict[str, float] = field(default_factory=dict)  # a real unit's numeric keys, as its kind declares them
+    fuel: dict[str, float] = field(default_factory=dict)  # a generator's key of that name, in litres and hours
+    start: dict[str, float] = field(default_factory=dict)  # likewise, in seconds
+    variant: str = ""  # of its kind
     traits: Kind = field(init=False, repr=False)  # what its kind can do
 
     def __post_init__(self) -> None:
-        self.traits = traits_of(self.kind, self.real)
+        self.traits = traits_of(self.kind, self.real, self.variant)
 
     @classmethod
     def from_config(cls, data: dict[str, Any]) -> "LocalNode":

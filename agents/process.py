@@ -43,7 +43,8 @@ class AgentProcess:
         self._links_in = {topics.link(name, agent.name): link for name, link in agent.incoming.items()}
         self._links_out = {name: topics.link(agent.name, name) for name in agent.incoming}
         self._connection = Connection(endpoint, agent_rights(topics, agent.name, list(agent.incoming)).read, self._on)
-        self._readings = (*EVERY_NODES_READINGS, *agent.law.node.traits.readings)
+        readings = (EVERY_NODES_READINGS | dict(agent.law.node.traits.readings)).items()
+        self._readings = [name for name, own in readings if not own.optional and own.dimension != "name"]
         self._lines = len(agent.law.node.lines) if agent.law.reads_flows else None
         self._waiting: Message | None = None
         self._sent: deque[tuple[Message, Outgoing]] = deque(maxlen=2)  # a neighbour is at most one tick behind

@@ -23,6 +23,10 @@ Dimension = Literal[
     "apparent power",
     "ramp",
     "energy",
+    "volume",  # of fuel, in litres
+    "flow",  # in litres an hour
+    "fuel price",
+    "name",  # one of a few words
     "price",
     "cost",
     "loading",  # a share of a rating, which can pass 100%
@@ -56,6 +60,6 @@ class Signal:
     meaning: str = ""
     _: KW_ONLY
     only: tuple[str, ...] = ()  # of a field: it is sent if all of these hold, each `site` or a flag of the law
-    optional: bool = False  # of a field: no receiver requires it
+    optional: bool = False  # no receiver requires it
     vector: bool = False  # of a field: it holds a list. A plug-in need not say so
     chart: str = ""  # of a reading: the title of its chart. Only one that has a chart is recorded

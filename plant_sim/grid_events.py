@@ -6,10 +6,12 @@ from bisect import bisect_right
 import numpy as np
 
 from ..core.channel import channel_key, draws
+from ..core.compiling import interpreted
 from ..core.formats.events import LoadChange
 from ..core.formats.profile import Profile
 from ..core.formats.scenario import Scenario
 from ..core.sums import add_up
+from ..core.units import ticks
 from .physics.network import Floats
 from .plant import Conditions, Supply
 from .schedule import Schedule, Span, opened_lines, tripped_units
@@ -28,6 +30,9 @@ class GridEvents:
         self._others: list[Span] = []  # in the order of their starts
         self._curves: dict[Span, tuple[Floats, Floats, float]] = {}  # a profile's times, values and unit
         self._switched: tuple[set[int], set[int]] = set(), set()  # lines, units
+        self._mends = self._endless = scenario.endless  # in which an operator can end any fault
+        deliveries = [ticks(event.at, scenario.tick) for event in scenario.events if event.refuel]
+        self._last_delivery = max(deliveries, default=-1)
         self.moving_until = -1  # the last tick at which a ramp or a profile changes
         self.has_jumped = False  # a staircase took a step in the last `advance`
         self._sizes: dict[Span, float] = {}  # of ramps
@@ -54,7 +59,10 @@ class GridEvents:
         if edges and any(span.event.effect.opens for span in edges):
             events = [span.event for span in self._others]
             self._switched = opened_lines(self._grid, events), tripped_units(self._grid, events)
-        now = Conditions(self._stepped.copy(), {}, *self._switched, self._supply)
+        now = Conditions(self._stepped.copy(), {}, *self._switched, self._supply, {}, {})
+        if edges:
+            self._take_edges(edges, int(tick), now)
+        now.mends = self._mends
         # A profile replaces the starting demand, so it goes before whatever adds to that.
         for span in self._others:
             if (profile := span.event.profile) and profile.of in ("demand", "reactive"):
@@ -64,6 +72,15 @@ class GridEvents:
             self._apply(span, tick, now)
         return now
 
+    @interpreted
+    def _take_edges(self, edges: list[Span], tick: int, now: Conditions) -> None:
+        ending = any(span.event.effect.fault and span.event.until is not None for span in self._others)
+        self._mends = self._endless or ending or tick < self._last_delivery
+        for span in edges:
+            if (refuel := span.event.refuel) and span.start == tick:
+                node = self._grid.index[refuel.node]
+                now.refuelled[node] = now.refuelled.get(node, 0.0) + (refuel.add or math.inf)
+
     def _apply(self, span: Span, tick: float, now: Conditions) -> None:
         event, index = span.event, self._grid.index
         if event.load:
@@ -72,6 +89,8 @@ class GridEvents:
                 self._change += self._sizes[span] / (span.steady - span.start)
         elif event.available:
             now.available[index[event.available.node]] = float(event.available.p_max)
+        elif event.generator:
+            now.by_hand[index[event.generator.node]] = event.generator.run
         elif event.profile and event.profile.is_source:
             node, power = index[event.profile.node], self._value(span, event.profile, tick)
             if self._grid.nodes[node].is_unit and not self._grid.nodes[node].shed:

@@ -5,7 +5,7 @@ Nodes and lines are given by their place in the grid, and quantities in p.u.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
@@ -48,6 +48,9 @@ class Conditions:
     opened: set[int] = field(default_factory=set)  # lines
     tripped: set[int] = field(default_factory=set)  # units
     supply: Supply | None = None
+    by_hand: dict[int, bool] = field(default_factory=dict)  # generators that an operator has set to run, or not to
+    refuelled: dict[int, float] = field(default_factory=dict)  # the litres that arrive at this very tick
+    mends: bool = False  # something that is out will come back
 
     @classmethod
     def at_start(cls, grid: Grid) -> "Conditions":
@@ -80,6 +83,10 @@ class Conditions:
             return self.supply.sell * p
         return cost.value(p) if (cost := self.cost(grid, node)) else 0.0
 
+    def without(self, units: set[int]) -> "Conditions":
+        """With these as good as tripped."""
+        return replace(self, tripped=self.tripped | units)
+
     def in_service(self, grid: Grid) -> Grid:
         """The grid with each tripped unit as a plain load."""
         nodes = [node.without_unit() if k in self.tripped else node for k, node in enumerate(grid.nodes)]
@@ -93,6 +100,28 @@ class Tie(NamedTuple):
     angle_gap: float = 0.0
     omega_gap: float = 0.0
     voltage_gap: float = 0.0
+
+
+@dataclass(eq=False)
+class Switching:
+    """Where a site's own breakers stand. A new one is made whenever any may have moved."""
+
+    lit: Floats  # of each node: 1, or 0 if it has no voltage
+    served: Floats  # the share of each entry of the demand that is in the equations
+    is_cut: bool
+    cut: list[int]  # the nodes whose demand has no supply
+    off: set[int]  # units that are not on line
+    moving: set[int]  # generators that are loading or unloading
+    reason: str  # why it last went dark
+
+
+class Meters(NamedTuple):
+    """A generator's, since the run's start."""
+
+    burnt: float  # litres
+    left: float
+    starts: int
+    seconds_on: float
 
 
 class PlantState(NamedTuple):
@@ -110,6 +139,8 @@ class PlantState(NamedTuple):
     recorded: Sequence[Mapping[int, float]] = ()  # each of `grid.recorded`, at the nodes that have it
     tie: Tie | None = None
     warnings: Sequence[str] = ()  # so far
+    switching: Switching | None = None
+    meters: Sequence[Meters] = ()  # of each of `grid.engines`
 
 
 class Witness(Protocol):
@@ -131,8 +162,8 @@ class Plant(Protocol):
     def sense(self, flows: bool) -> list[Message]:
         """A new `Measurement` for each node, without its ticks."""
 
-    def command(self, node: int, p_gen: float, setpoint: float) -> None:
-        """Take an agent's setpoints, as far as the unit's limits allow. They hold until the next."""
+    def command(self, node: int, p_gen: float, setpoint: float, run: bool | None = None) -> None:
+        """Take an agent's commands, as far as the unit's limits allow. They hold until the next."""
 
     def advance(self, parts: int = 1) -> None:
         """Move on by one tick. A site's may be taken in equal `parts`, a power of two, with a call for each."""

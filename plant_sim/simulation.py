@@ -197,6 +197,7 @@ class Simulation:
         name = self.roster.seats[node].name
         return (
             (answer.get("lambda") is None or has_numbers(answer, ("lambda",)))
+            and (not self.scenario.grid.nodes[node].start or answer.get("run") in (None, True, False))
             and ("states" not in answer or is_table([answer["states"]], 1, len(self.setup.states)))
             and ("counts" not in answer or self.counts.is_sound(name, answer["counts"]))
             and ("distrusts" not in answer or self.suspects.is_sound(name, answer["distrusts"]))
@@ -226,7 +227,8 @@ class Simulation:
             self._apply(node, answer)
 
     def _apply(self, node: int, answer: Message) -> None:
-        self.plant.command(node, float(answer["p_gen"]), float(answer["setpoint"]))
+        run = answer.get("run")
+        self.plant.command(node, float(answer["p_gen"]), float(answer["setpoint"]), None if run is None else bool(run))
 
     def advance(self) -> None:
         if self._failures:

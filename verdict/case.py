@@ -38,6 +38,8 @@ class Case:
 
     def __init__(self, grid: Grid, conditions: Conditions, state: PlantState | None = None) -> None:
         """`state` gives a site's breaker and what its units have left. Without it they are as at the start."""
+        off = {k for k in grid.engines if not grid.nodes[k].running}
+        conditions = conditions.without(state.switching.off if state and state.switching else off)
         self.grid, self.conditions, self.demand = conditions.in_service(grid), conditions, conditions.demand
         self.network = network = Network(grid, conditions.closed(grid))
         nodes, real = self.grid.nodes, RealUnits(grid, network, conditions)

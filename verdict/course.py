@@ -33,6 +33,7 @@ class CourseTape:
             reference = rest[:, :1] * np.isin(grid.names, island)
         loading = self._lines.at(theta, voltage, conditions) if self._lines.lines else rows[:, :0]
         p, q = output[:, ::2], output[:, 1::2]
-        return rest[:, 1].copy(), Course(
-            theta, omega, reference, voltage, prices, p, q, loading, conditions.tripped, groups
-        )
+        out, dark = conditions.tripped, []
+        if switching := first.switching:
+            out, dark = out | switching.off | switching.moving, np.flatnonzero(switching.lit == 0).tolist()
+        return rest[:, 1].copy(), Course(theta, omega, reference, voltage, prices, p, q, loading, out, groups, dark)

@@ -72,7 +72,10 @@ class Monitor:
 
     def between_ticks(self, share: float, state: PlantState) -> None:
         assert self._simulation
-        if self.tape.overflows:
+        if self._first and state.switching is not self._first.switching:
+            self.reduce()
+            self._first = state
+        elif self.tape.overflows:
             self.reduce()
         self._course.write(self._tick + share, state, self._simulation.prices)
         if self._site:
@@ -100,6 +103,8 @@ class Monitor:
         for row, limit in self._limits(self._scenario.expect):
             outside = values[row] > self._bounds[row].sign * limit
             self._unsettled = max(self._unsettled, float(times[outside].max(initial=-1)))
+            if course.dark and self._bounds[row].name == "voltage":  # darkness has a limit of its own
+                outside = np.delete(tables[row], course.dark, axis=1).max(axis=1, initial=0.0) > limit
             if row in self._stretches and (at := self._stretches[row].take(times, outside[:, None])) is not None:
                 self._stretched_at[row] = columns.item(row, at)
 
@@ -185,6 +190,8 @@ class Monitor:
             findings["overload_time"] = Finding(time_of(longest.length, tick), where, error=tick)
         if site and (tied := site.reconnection()):
             findings["reconnection"] = tied
+        if site and (dark := site.darkness(self._scenario.expect.limit(CHECKS["dark_time"]))):
+            findings["dark_time"] = dark
         if self._timers:
             findings["ride_through.ieee1547"] = self._timers.finding()
         return Facts(self._setting, finished, bool(simulation.schedule.all), figures, late, findings)

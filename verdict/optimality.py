@@ -32,6 +32,8 @@ class Optimality(NamedTuple):
 
 def judge(simulation: Simulation, law: type[Law], setting: Setting) -> Optimality:
     end, grid = simulation.plant.observe(), simulation.scenario.grid
+    if end.switching and end.switching.is_cut:
+        return Optimality({"optimum": {"cost": None, "gap": None, "reason": "the run ended in the dark"}})
     case = Case(grid, end.conditions, end)
     state = interleave(end.theta[case.network.hosts], end.voltage[case.network.hosts])
     made = interleave(_delivered(end), end.output[1::2])
@@ -59,7 +61,8 @@ def _delivered(state: PlantState) -> list[float]:
 
 def running_cost(grid: Grid, state: PlantState) -> float:
     """An hour, at this state."""
-    return add_up(state.conditions.bill(grid, k, p) for k, p in enumerate(_delivered(state)))
+    conditions = state.conditions.without(state.switching.off if state.switching else set())
+    return add_up(conditions.bill(grid, k, p) for k, p in enumerate(_delivered(state)))
 
 
 def advice(checks: list[dict[str, Any]], law: type[Law]) -> str | None:

@@ -16,7 +16,7 @@ class TripTimers:
         self._timers = {trip: Stretch() for trip in CATEGORIES[category]}
 
     def take(self, times: Floats, course: Course) -> None:
-        shares = {"voltage": course.voltage, "frequency": 1 + course.omega / (math.tau * self._grid.frequency)}
+        shares = {"voltage": course.live_voltage, "frequency": 1 + course.omega / (math.tau * self._grid.frequency)}
         for trip, timer in self._timers.items():
             timer.take(times, shares[trip.of] > trip.level if trip.level > 1 else shares[trip.of] < trip.level)
 

@@ -226,4 +226,4 @@ def _from_nominal(setting: Setting) -> Measure:
     period="run",
 )
 def _sites_voltages(setting: Setting) -> Measure:
-    return Measure(_everyone(setting.grid, setting.grid.is_site), lambda course: course.voltage)
+    return Measure(_everyone(setting.grid, setting.grid.is_site), lambda course: course.live_voltage)

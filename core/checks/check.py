@@ -35,8 +35,14 @@ class Course(NamedTuple):
     p: Floats  # delivered
     q: Floats
     line_loading: Floats  # of the lines that have a rating
-    tripped: set[int]
+    tripped: set[int]  # and the generators that are off line, or loading or unloading
     groups: list[list[int]]  # of live agents that can reach each other
+    dark: Sequence[int] = ()  # the nodes with no voltage
+
+    @property
+    def live_voltage(self) -> Floats:
+        """Nominal at a dark node, for what `dark_time` is to judge in its place."""
+        return np.where(self.voltage == 0, 1.0, self.voltage) if self.dark else self.voltage
 
 
 class Measure(NamedTuple):

@@ -19,7 +19,8 @@ def _unshown(facts: Facts) -> Finding | None:
 
 def _shed(facts: Facts) -> Finding:
     energy = facts.figures["energy"]
-    return Finding(energy["shed_kwh"] if sheds(energy) else 0.0, error=0.01 * energy["shed_kwh"])
+    unserved = (energy["shed_kwh"] if sheds(energy) else 0.0) + energy.get("dark_kwh", 0.0)
+    return Finding(unserved, error=0.01 * energy["shed_kwh"])
 
 
 def sheds(energy: Mapping[str, Any]) -> bool:
@@ -72,6 +73,15 @@ OUTCOMES = [
         "The supply was back, and the breaker did not close.",
         unit="s",
         applies=_on_a_site,
+    ),
+    _followed(
+        "dark_time",
+        "Longest time dark",
+        Parameter(0.0, "time", "on a site, the longest period in which some node has no voltage"),
+        "It was dark for {value}, against {limit}: from {t}, at {place}{detail}.",
+        applies=_on_a_site,
+        grows=True,
+        remedy="Add storage, keep a generator running, or allow for a generator's start with `expect.dark_time`.",
     ),
     Outcome(
         "shed",

@@ -10,7 +10,7 @@ from .. import units
 from ..declared import REQUIRED, Dimension, Parameter
 from ..ieee1547 import CATEGORIES
 from .cost_curves import CostSpec
-from .quantities import Apparent, Energy, PerUnit, Power, Price, Ramp, Reactive, Voltage
+from .quantities import Apparent, Energy, Flow, FuelPrice, PerUnit, Power, Price, Ramp, Reactive, Voltage, Volume
 from .values import Fraction, Frequency, Model, Number, Seconds
 
 
@@ -33,6 +33,9 @@ _TYPES: dict[Dimension, Any] = {
     "apparent power": Apparent,
     "ramp": Ramp,
     "energy": Energy,
+    "volume": Volume,
+    "flow": Flow,
+    "fuel price": FuelPrice,
     "price": Price,
     "cost": CostSpec,
     "loading": Annotated[float, BeforeValidator(_loading), WithJsonSchema({"type": ["number", "string"]})],

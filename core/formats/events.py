@@ -29,6 +29,7 @@ from .quantities import (
     Power,
     Quantity,
     Reactive,
+    Volume,
     as_written,
     current_base,
 )
@@ -149,6 +150,21 @@ class Outage(Model):
         return data if isinstance(data, dict | Outage) else {"node": data}
 
 
+class HandSwitch(Model):
+    node: NodeId
+    run: bool = Field(description="whether the generator is to run, whatever its agent says")
+
+
+class Refuel(Model):
+    node: NodeId
+    add: Annotated[Volume, Field(gt=0)] | None = Field(None, description="left out: the tank is filled")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, data: Any) -> Any:
+        return data if isinstance(data, dict | Refuel) else {"node": data}
+
+
 class SupplyChange(Placed):
     node: NodeId
     frequency: Deviation | None = Field(None, description="the deviation from nominal")
@@ -197,6 +213,16 @@ def _check_unit(change: Availability | Trip, setting: Setting) -> None:
         raise Problem(f"node {name} is the utility. Take it away with `outage: {name}`.")
     if traits and (not traits.has_cost or traits.sheds):
         raise Problem(f"node {name} is a load, not a unit. Change its demand with `load`.")
+
+
+def _check_hand_switch(switch: HandSwitch, setting: Setting) -> None:
+    if not setting.grid.node(switch.node).start:
+        raise Problem(f"node {switch.node} is no generator that starts and stops. Give it `start`, or use `trip`.")
+
+
+def _check_refuel(refuel: Refuel, setting: Setting) -> None:
+    if not ((fuel := setting.grid.node(refuel.node).fuel) and fuel.tank):
+        raise Problem(f"node {refuel.node} has no tank. Name a generator whose `fuel` has one.")
 
 
 def _check_utility(change: Outage | SupplyChange | Profile, setting: Setting) -> None:
@@ -310,6 +336,8 @@ class Event(Model):
     island: Annotated[Nodes | None, Effect(fault=True, on_grid=True, on_links=True, opens=_boundary)] = None
     outage: Annotated[Outage | None, Effect(fault=True, on_grid=True, check=_check_outage)] = None
     utility: Annotated[SupplyChange | None, Effect(on_grid=True, check=_check_supply)] = None
+    generator: Annotated[HandSwitch | None, Effect(fault=True, on_grid=True, check=_check_hand_switch)] = None
+    refuel: Annotated[Refuel | None, Effect(on_grid=True, check=_check_refuel)] = None
     link: Annotated[LinkFault | None, Effect(fault=True, on_links=True, planned=True, check=_check_link)] = None
     partition: Annotated[
         Annotated[list[Nodes], Field(min_length=1)] | None, Effect(fault=True, on_links=True, check=_check_partition)
@@ -325,6 +353,8 @@ class Event(Model):
             raise Problem(f"an event does exactly one thing. Give it one of: {', '.join(EFFECTS)}.")
         if self.until is not None and self.until <= self.at:
             raise Problem(f"the event ends before it starts. Use a time after {self.at:g} s.", "until")
+        if self.until is not None and self.refuel:
+            raise Problem("a delivery of fuel is not undone. Leave its end out.", "until")
         return self
 
     @cached_property

@@ -115,6 +115,10 @@ class Grid(Model):
                 )
         if len(parts) > 1:
             raise Problem(f"the grid falls into parts: {name_parts(parts)}. Join them, or keep one.", "lines")
+        holders = [k for k, node in enumerate(self.nodes) if node.holds_voltage]
+        if not any(self.nodes[k].running for k in holders):
+            message = "a run starts in steady state, and no unit would hold the site. Let one run at the start."
+            raise Problem(message, "nodes", holders[0], "running")
 
     @property
     def base(self) -> Base:
@@ -152,6 +156,11 @@ class Grid(Model):
         """The readings that the trace has a column for. Any site's has those of storage."""
         kinds = [*[traits_of("storage", real=True)] * self.is_site, *(node.traits for node in self.nodes)]
         return {name: reading for kind in kinds for name, reading in kind.recorded.items()}
+
+    @cached_property
+    def engines(self) -> list[int]:
+        """The generators that burn fuel, or start and stop."""
+        return [position for position, node in enumerate(self.nodes) if node.traits.engine]
 
     @cached_property
     def total_rating(self) -> float:

@@ -53,6 +53,8 @@ if TYPE_CHECKING:
     class AnyKind(EveryNode):
         cost: CostSpec | None = None
         shed: Any = None
+        fuel: Any = None
+        start: Any = None
         p_min: float = 0.0
 
         def __getattr__(self, key: str) -> float | None: ...
@@ -82,8 +84,11 @@ class Node(AnyKind):
             raise Problem(f"a node of kind {self.kind} has no `damping`. Remove it.", "damping")
         if self.cost and self.price is not None:
             raise Problem("a unit has a `price` or a `cost`. Keep one.", "price")
+        if self.fuel and "fuel" in traits.keys and (self.cost or self.price is not None):
+            key = "cost" if self.cost else "price"
+            raise Problem(f"`fuel` already says what generating costs. Remove `{key}`.", key)
         for key, parameter in traits.keys.items():
-            if parameter.default is REQUIRED and key not in given and not (key == "cost" and "price" in given):
+            if parameter.default is REQUIRED and key not in given and not (key == "cost" and given & {"price", "fuel"}):
                 remedy = "Add it, or a `price` such as 0.45 /kWh." if key == "cost" else "Add it."
                 raise Problem(f"a node of kind {self.kind} needs this key. {remedy}", key)
         for key in given:
@@ -120,7 +125,8 @@ class Node(AnyKind):
 
     @cached_property
     def traits(self) -> Kind:
-        return traits_of(self.kind, real=not self.damping if KINDS[self.kind].has_cost else bool(self.shed))
+        variant = "engine" if self.fuel or self.start else "switched" if self.shed and self.shed.switched else ""
+        return traits_of(self.kind, not self.damping if KINDS[self.kind].has_cost else bool(self.shed), variant)
 
     @property
     def given(self) -> Given:
@@ -189,7 +195,10 @@ class Node(AnyKind):
     @property
     def cost_config(self) -> CostConfig | None:
         """What `make_cost` takes, as plain data."""
-        cost = self.cost
+        cost, fuel = self.cost, self.fuel
+        if fuel:
+            price = fuel.price * (fuel.full - fuel.idle) / self.p_max
+            return two_slopes(price, price, fuel.price * fuel.idle)
         if cost and cost.function:
             return {"function": cost.function, "low": self.p_min, "high": self.power_limits[1]}
         if cost and cost.points:

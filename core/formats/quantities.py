@@ -232,6 +232,15 @@ _CURVATURE = Dimension(
 _RAMP = Dimension(
     "a ramp", "20 kW/s", (({f"{n}/{t}": s / k for n, s in WATTS.items() for t, k in (("s", 1), ("min", 60))}, _watts),)
 )
+_LITRES = dict.fromkeys(("L", "l"), 1.0) | {"m3": 1e3, "m³": 1e3, "gal": 3.785411784}  # the US gallon
+_VOLUME = Dimension("a volume", "400 L", ((_LITRES, _one),), "nothing")
+_FLOW = Dimension("a flow", "56 L/h", (({f"{name}/h": size for name, size in _LITRES.items()}, _one),), "nothing")
+_FUEL_PRICE = Dimension(
+    "a price of fuel",
+    "1.5 /L, with no currency",
+    (({f"/{name}": 1 / size for name, size in _LITRES.items()}, _one),),
+    "nothing",
+)
 _PER_UNIT = Dimension("a number of p.u.", "0.1")
 _NOMINAL = Dimension("a voltage", "400 V or 20 kV", ((VOLTS, _one),), "nothing")
 _LENGTH = Dimension("a length", "30 m", ((METRES, _one),), "nothing")
@@ -261,6 +270,9 @@ Energy = Annotated[float, _ENERGY.reader, _WRITER, _SCHEMA]  # in p.u. hours
 Price = Annotated[float, _PRICE.reader, _WRITER, _SCHEMA]  # for each p.u. hour
 Curvature = Annotated[float, _CURVATURE.reader, _WRITER, _SCHEMA]
 Ramp = Annotated[float, _RAMP.reader, _WRITER, _SCHEMA, _ABOVE_ZERO]  # in p.u. a second
+Volume = Annotated[float, _VOLUME.reader, _WRITER, _SCHEMA]  # in litres
+Flow = Annotated[float, _FLOW.reader, _WRITER, _SCHEMA]  # in litres an hour
+FuelPrice = Annotated[float, _FUEL_PRICE.reader, _WRITER, _SCHEMA]  # for each litre
 PerUnit = Annotated[float, _PER_UNIT.reader, _SCHEMA]  # what has no physical form, and so needs a stated base
 Nominal = Annotated[float, _NOMINAL.reader, _WRITER, _SCHEMA, _ABOVE_ZERO]  # in volts
 Length = Annotated[float, _LENGTH.reader, _WRITER, _SCHEMA, _ABOVE_ZERO]  # in metres

@@ -59,6 +59,7 @@ class Scales(NamedTuple):
     def of_dimension(self, dimension: Dimension) -> Scale:
         energy = self.power._replace(unit=f"{self.power.unit}h" if self.physical else "p.u. h")
         scales = {"share": Scale("%", 100.0), "power": self.power, "reactive power": self.reactive, "energy": energy}
+        scales["volume"] = Scale("L")
         return scales.get(dimension, Scale(""))
 
     def voltage_text(self, value: float, node: str | None = None, form: str = ".4g") -> str:

@@ -16,6 +16,7 @@ from pydantic import (
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from .. import units
+from ..checks import CHECKS
 from ..errors import InputError, Problem, suggestion
 from ..graph import adjacency, components, name_parts
 from .communication import GRAPHS, links_of
@@ -158,6 +159,15 @@ class Scenario(Model):
     @property
     def has_newest_defaults(self) -> bool:
         return self.format > SITE_FORMAT and self.grid.is_site
+
+    @property
+    def darkens(self) -> int:
+        """When an island goes dark for a while, in the place of a collapse that ends the run.
+
+        0 never; 1 when no unit holds it; 2 also when its units cannot carry it.
+        """
+        is_meant = self.expect.limit(CHECKS["dark_time"]) != 0 or any(node.start for node in self.grid.nodes)
+        return 2 if is_meant and self.grid.is_site else int(self.has_newest_defaults)
 
     @property
     def longest_step(self) -> float:

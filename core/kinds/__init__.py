@@ -9,11 +9,15 @@ from pkgutil import iter_modules
 from .kind import Kind
 
 _MODULES = [import_module(f".{module.name}", __name__) for module in iter_modules(__path__)]
-_FOUND = {(own.name, own.real): own for module in _MODULES for own in vars(module).values() if type(own) is Kind}
+_FOUND = {
+    (own.name, own.real, own.variant): own for module in _MODULES for own in vars(module).values() if type(own) is Kind
+}
 
 # The paper's first. Some names have an ideal variant and a real one.
-ALL = sorted(_FOUND.values(), key=lambda kind: (kind.real, kind.sheds, kind.renewable, kind.stores, not kind.ties))
-KINDS = {kind.name: _FOUND.get((kind.name, False), kind) for kind in ALL}
+ALL = sorted(
+    _FOUND.values(), key=lambda kind: (kind.real, kind.sheds, kind.renewable, kind.stores, not kind.ties, kind.variant)
+)
+KINDS = {kind.name: _FOUND.get((kind.name, False, ""), kind) for kind in ALL if not kind.variant}
 SYMBOLS = {name: kind.symbol for name, kind in KINDS.items()}
 SOURCES = tuple(dict.fromkeys(kind.follows for kind in ALL if kind.follows))
 RECORDED = {name: reading for kind in ALL for name, reading in kind.recorded.items()}
@@ -21,6 +25,6 @@ _FIRST = sorted(KINDS.values(), key=lambda kind: (kind.renewable, kind.ties, kin
 STACKED = tuple(kind.name for kind in _FIRST)  # in a chart of who supplies the demand: the sun first, shedding last
 
 
-def traits_of(kind: str, real: bool) -> Kind:
-    """`real` chooses only where the kind has both variants."""
-    return _FOUND.get((kind, real)) or KINDS[kind]
+def traits_of(kind: str, real: bool, variant: str = "") -> Kind:
+    """`real` chooses only where the kind has an ideal form too."""
+    return _FOUND.get((kind, real, variant)) or _FOUND.get((kind, real, "")) or KINDS[kind]

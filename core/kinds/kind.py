@@ -10,6 +10,7 @@ from ..declared import REQUIRED, Parameter, Signal
 FREQUENCY_DROOP = VOLTAGE_DROOP = 0.04
 ISLAND_BAND = 0.02  # p.u. from nominal, or from the supply, in which `opf` keeps a site that no utility holds
 TIED_SHARE = 0.4  # of their ratings: the most reactive power that a site's units give to spare the utility
+STAGE_SECONDS = 5.0  # after a black start: between the stages in which loads return, and before the sun follows
 ASSUMED = "assumed"
 
 Given = Mapping[str, Any]  # a node's keys and its kind's constants, in p.u., with the defaults filled in
@@ -78,6 +79,7 @@ class Kind:
     symbol: Symbol
     _: KW_ONLY
     equations: str = ""  # a class in `plant_sim.physics.units`, as `module.Class`. The paper's nodes share theirs
+    variant: str = ""  # of a real kind, where some of its keys call for other equations and readings
     keys: Mapping[str, Parameter]  # of a grid file, besides every node's
     constants: Mapping[str, Parameter] = field(default_factory=dict)  # of its equations, which no file sets
     commands: Mapping[str, Signal] = field(default_factory=dict)  # that its agent gives
@@ -95,8 +97,9 @@ class Kind:
         self.real = bool(self.equations)  # it is given by its nameplate, and keeps to its limits by itself
         self.has_cost = "p_gen" in self.commands  # it is dispatched
         self.renewable = bool(self.follows)
+        self.engine, self.switched = self.variant == "engine", self.variant == "switched"
         setpoint = self.commands.get("setpoint")
         self.sets_excitation, self.sets_terminal_voltage = setpoint == EXCITATION, setpoint == TERMINAL_VOLTAGE
         self.sets_reactive_power, self.sets_droop_voltage = setpoint == REACTIVE_POWER, setpoint == DROOP_VOLTAGE
-        # Each is a state of its equations, of the same name, that never comes to rest and outlasts a trip.
+        # Its unit's `recorded` gives each. A state of the same name never comes to rest, and outlasts a trip.
         self.recorded = {name: reading for name, reading in self.readings.items() if reading.chart}

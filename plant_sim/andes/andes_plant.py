@@ -214,7 +214,7 @@ class AndesPlant:
                 readings[node]["status"]["tripped"] = True
         return readings
 
-    def command(self, node: int, p_gen: float, setpoint: float) -> None:
+    def command(self, node: int, p_gen: float, setpoint: float, run: bool | None = None) -> None:
         self._p_gen[node], self._setpoint[node] = clip(p_gen, *self._limits[node]), setpoint
 
     def advance(self, parts: int = 1) -> None:

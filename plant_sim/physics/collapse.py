@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.errors import Collapse
 from ...core.formats.grid import Grid
-from ...core.graph import name_parts
 from ..plant import Conditions
 from .growth import Growth
 from .network import Floats, Network
@@ -23,15 +22,10 @@ class CollapseWatch:
         self._omega_limit = (SITE_FREQUENCY_RANGE if grid.is_site else FREQUENCY_RANGE) * math.tau * grid.frequency
 
     def configure(self, conditions: Conditions, network: Network) -> None:
-        """After a breaker has moved. Raises Collapse if an island is left with no unit to hold it."""
-        grid, utility = self._grid, self._real.utility
-        out = conditions.tripped | ({utility.position} if utility and not utility.tie.closed else set())
-        forming = [k for k, node in enumerate(grid.nodes) if node.holds_voltage and k not in out]
-        self._network, self._forming = network, network.bus[forming]
-        names = {grid.names[k] for k in forming}
-        for part in grid.islands(conditions.opened):
-            if names.isdisjoint(part):
-                raise Collapse(part[0], f"the island {name_parts([part])} went dark: no unit holds its voltage")
+        """After a breaker has moved."""
+        out = conditions.tripped | {unit.position for unit in self._real.units if not unit.holds}
+        forming = [k for k, node in enumerate(self._grid.nodes) if node.holds_voltage and k not in out]
+        self._network, self._forming = network, network.bus[forming or [0]]  # with none, all is dark and still
 
     def check(self, conditions: Conditions, state: Floats, rate: Floats, growth: Growth | None) -> None:
         voltage = state[1 : 2 * self._network.size : 2]
@@ -67,7 +61,7 @@ class CollapseWatch:
         if utility and utility.tie.closed and utility.position in island:
             return None
         limits = {k: conditions.power_limits(grid, k) for k in island}
-        limits |= {unit.position: unit.limits(state[own]) for unit, _, own in self._real.running}
+        limits |= {unit.position: unit.limits(state[own]) for unit, _, own in self._real.placed}
         demand, reactive = conditions.demand.reshape(-1, 2)[island].sum(axis=0).tolist()
         shed = sum(limits[k][1] for k in island if grid.nodes[k].shed)
         units = [k for k in island if grid.nodes[k].is_unit and not grid.nodes[k].shed and k != grid.utility]
@@ -83,7 +77,8 @@ class CollapseWatch:
         give = f"its units can give {text(most)}" + f", with {', '.join(spent)} all but empty" * bool(spent)
         if demand - shed > most:
             return f"{need}, and {give}: it is {text(demand - shed - most)} short"
-        rating = sum(grid.nodes[k].rating or 0.0 for k in units if k not in conditions.tripped)
+        off = conditions.tripped | {unit.position for unit in self._real.units if not unit.on_line}
+        rating = sum(grid.nodes[k].rating or 0.0 for k in units if k not in off)
         return (
             f"{need} and {text(reactive, 'var')}, before losses, and {give} within {text(rating, 'VA')}: "
             "it is short of reactive power or of a margin for the step"

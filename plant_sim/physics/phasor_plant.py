@@ -20,6 +20,7 @@ from .network import Floats, Network, interleave
 from .newton import NoSolution
 from .resting_point import Rest
 from .step_control import StepControl
+from .switchgear import Switchgear
 from .units.ideal import Machines, input_weights
 from .units.real import RealUnits, SiteEquations
 from .units.unit import ANGLE_WEIGHT
@@ -34,7 +35,7 @@ UNBOUNDED = (-math.inf, math.inf)
 class PhasorPlant:
     """gridflock's own `Plant`."""
 
-    def __init__(self, grid: Grid, rest: Rest, tick: float, longest_step: float) -> None:
+    def __init__(self, grid: Grid, rest: Rest, tick: float, longest_step: float, darkens: int = 0) -> None:
         self.grid = self._whole = grid  # as it is now: a tripped unit is a load
         self.conditions = rest.conditions
         self.network = network = Network(grid)
@@ -64,6 +65,8 @@ class PhasorPlant:
             self._bounds[unit.position] = (low - margin, high + margin) if unit.node.rating else (low, math.inf)
             self._setpoint_bounds[unit.position] = (0.5, 1.5) if unit.node.rating else (0.0, 0.0)
         self._limit_ideal_units(self.conditions.available)
+        self._switchgear = Switchgear(grid, self.real, darkens)
+        self._settle()
         self._configure()
         self._control = StepControl(tick, max(1, ticks(tick, longest_step)), self._error_weights())
 
@@ -78,19 +81,29 @@ class PhasorPlant:
 
     @classmethod
     def of(cls, scenario: Scenario, rest: Rest) -> "PhasorPlant":
-        return cls(scenario.grid, rest, scenario.tick, scenario.longest_step)
+        return cls(scenario.grid, rest, scenario.tick, scenario.longest_step, scenario.darkens)
+
+    @interpreted
+    def _settle(self, failure: Collapse | None = None) -> None:
+        self.state, self.rate = self._switchgear.settle(self.conditions, self.network, self.state, self.rate, failure)
+        self._switching = self._switchgear.switching
 
     @interpreted
     def _configure(self) -> None:
-        network, nodes = self.network, self.grid.nodes
+        network, nodes, switching = self.network, self.grid.nodes, self._switching
+        lit = switching.lit[network.hosts]
+        self._shown = interleave(1.0, lit)  # a dark busbar's state is no voltage
+        places = np.concatenate((interleave(lit, lit), np.ones(len(self.real.moving))))
         self.machines = machines = Machines.of(nodes, network)
-        equations = SiteEquations(network, self.real) if self.real.units else network
+        equations = SiteEquations(network, self.real, places, self.state) if self.real.units else network
         self.model = Model(equations, machines, machines.instant(network), self.real.moving)
         self._by_demand, self._by_input, self._by_excitation = input_weights(nodes, network, machines)
         self._delivers = interleave(*[[node.is_unit and not node.traits.real for node in nodes]] * 2)
+        self._by_demand, self._by_input = self._by_demand * switching.served, self._by_input * switching.lit.repeat(2)
+        self._delivers *= switching.lit.repeat(2) > 0
         self._damping = np.array([node.damping for node in nodes])
         self._limited = [k for k, node in enumerate(nodes) if node.limits_ideal_output]
-        self._steppers = {}
+        self._steppers, self._is_tied = {}, bool(self.real.utility and self.real.utility.tie.closed)
         self._looked_at: deque[tuple[Floats, Floats]] = deque(maxlen=LOOKS_KEPT)  # voltages and powers
         self._ends = network.ends_by_node()
         self._opened: dict[int, list[int]] = {}  # each node's open lines, by their position among its own
@@ -98,12 +111,21 @@ class PhasorPlant:
             node = network.hosts[network.near[end]]
             self._opened.setdefault(node, []).append(self._ends[node].index(end))
         self._watch.configure(self.conditions, network)
-        self._flowing = self.state, *network.power_and_losses(self.state[self._busbars])
+        self._flowing = self.state, *network.power_and_losses(self._true_state)
+
+    @property
+    def _true_state(self) -> Floats:
+        """The busbars' part."""
+        return self.state[self._busbars] * self._shown if self._switching.is_cut else self.state[self._busbars]
+
+    @property
+    def _served(self) -> Floats:
+        return self.conditions.demand * self._switching.served if self._switching.is_cut else self.conditions.demand
 
     def _power_and_losses(self) -> tuple[Floats, Floats]:
         """Worked out once for each state, which is replaced and never changed."""
         if self._flowing[0] is not self.state:
-            self._flowing = self.state, *self.network.power_and_losses(self.state[self._busbars])
+            self._flowing = self.state, *self.network.power_and_losses(self._true_state)
         return self._flowing[1], self._flowing[2]
 
     @property
@@ -112,7 +134,7 @@ class PhasorPlant:
 
     @property
     def voltage(self) -> Floats:
-        return self.network.at_nodes(self.state[self._busbars][1::2])
+        return self.network.at_nodes(self._true_state[1::2])
 
     @property
     def omega(self) -> Floats:
@@ -124,7 +146,8 @@ class PhasorPlant:
         self.real.impose(conditions)
         if (conditions.opened, conditions.tripped) != (before.opened, before.tripped):
             self._switch(before)
-        elif self.real.utility and self.real.utility.tie.closed != tie:
+        elif (self.real.utility and self.real.utility.tie.closed != tie) or (sudden and self._switching.is_cut):
+            self._settle()
             self._configure()
         self._limit_ideal_units([*before.available, *before.tripped, *conditions.available, *conditions.tripped])
         # A ramp's small change is taken up by the next implicit step.
@@ -142,11 +165,8 @@ class PhasorPlant:
         grid = self._whole
         self.state, self.grid = self.state.copy(), self.conditions.in_service(grid)
         self._synchronise(before.opened | self.conditions.opened)
-        for unit, at, own in self.real.running:
-            if unit.position in before.tripped:  # it comes back idle and in step, with its charge, say, as it was
-                idle = unit.start(self.state.item(at), self.state.item(at + 1), 0.0, 0.0)
-                self.state[own] = np.where(np.isin(unit.states, list(unit.node.traits.recorded)), self.state[own], idle)
         self.network = Network(grid, self.conditions.closed(grid))
+        self._settle()
         self._configure()
 
     def _synchronise(self, opened: set[int]) -> None:
@@ -188,7 +208,7 @@ class PhasorPlant:
             )
         ]
         if flows:
-            into_lines = network.flows(self.state[self._busbars]).tolist()
+            into_lines = network.flows(self._true_state).tolist()
             for reading, ends in zip(readings, self._ends, strict=True):
                 reading["flows"] = [into_lines[2 * end : 2 * end + 2] for end in ends]
         limits = {node: self._bounds[node] for node in (*conditions.available, *conditions.tripped, *self._opened)}
@@ -200,6 +220,7 @@ class PhasorPlant:
                 (now := unit.limits(state[own])) != unit.node.power_limits
                 or unit.position in limits
                 or unit.node.traits.ties
+                or not unit.on_line
             ):
                 limits[unit.position] = now
         for node in self._limited:
@@ -208,25 +229,38 @@ class PhasorPlant:
             readings[node].update(p_out=p_out, q_out=q_out)
         for node, (low, high) in limits.items():
             readings[node]["status"] = {"p_min": low, "p_max": high, "open": self._opened.get(node, [])}
-            if node in conditions.tripped:
+            if node in conditions.tripped or (node in self.real.at and not self.real.at[node].on_line):
                 readings[node]["status"]["tripped"] = True
+        if self._switching.is_cut:
+            self._tell_of_darkness(readings)
         if self.real.utility:
             supply = self.real.utility.supply
             readings[self.real.utility.position]["status"].update(buy=supply.buy, sell=supply.sell)
         return readings
 
+    def _tell_of_darkness(self, readings: list[Message]) -> None:
+        for node, lit in enumerate(self._switching.lit.tolist()):
+            if not lit:
+                if "status" not in readings[node]:
+                    low, high = self._whole.nodes[node].power_limits
+                    readings[node]["status"] = {"p_min": low, "p_max": high, "open": self._opened.get(node, [])}
+                readings[node]["status"]["dark"] = True
+
     def _injections(self, power: Floats, outputs: list[tuple[int, float, float]]) -> Floats:
         """Each node's part of its busbar's [p, q] into the network."""
         if not self.network.shared:
             return power
-        known = self._delivers * np.array(self.inputs) - self.conditions.demand
+        served = self._served
+        known = self._delivers * np.array(self.inputs) - served
         known[::2] -= self._damping * self.omega
         for node, p, q in outputs:
             known[2 * node] += p
             known[2 * node + 1] += q
         return self.network.share_out(power, known)
 
-    def command(self, node: int, p_gen: float, setpoint: float) -> None:
+    def command(self, node: int, p_gen: float, setpoint: float, run: bool | None = None) -> None:
+        if run is not None and node in self.real.at:
+            self.real.at[node].order(run)
         low, high = self._bounds[node]
         self.inputs[2 * node] = low if p_gen < low else high if p_gen > high else p_gen
         low, high = self._setpoint_bounds[node]
@@ -236,7 +270,8 @@ class PhasorPlant:
         state = self.state.tolist() if self.real.units else []
         outputs = self.real.outputs(state)
         power = self._injections(self._power_and_losses()[0], outputs)
-        output = (power + self.conditions.demand) * self._delivers + 0.0
+        served = self._served
+        output = (power + served) * self._delivers + 0.0
         for node, p, q in outputs:
             output[2 * node], output[2 * node + 1] = p, q
         return PlantState(
@@ -249,9 +284,11 @@ class PhasorPlant:
             self.conditions,
             output,
             {unit.position: unit.limits(state[own]) for unit, _, own in self.real.placed},
-            [{node: state[at] for node, at in places} for places in self.real.recorded],
+            self.real.recorded(state),
             self.real.utility.tie if self.real.utility else None,
             self._warnings,
+            self._switching,
+            self.real.meters(),
         )
 
     def advance(self, parts: int = 1) -> None:
@@ -266,7 +303,7 @@ class PhasorPlant:
             if not self._try_step(excitation, constant):
                 continue
             if control.adapts or not control.has_more():
-                self._watch.check(self.conditions, self.state, self.rate, self._growth)
+                self._check()
             if self.witness and control.share < 1:
                 self.witness.between_ticks(control.share, self.observe())
 
@@ -301,25 +338,39 @@ class PhasorPlant:
                 state, rate = stepper.advance(self.state, self.rate, inputs, constant)
         except NoSolution as failure:
             if not control.halve():
-                raise self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth) from None
+                self._fail(self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth))
             return False
         if not control.adapts:
             control.move_on(0)
         elif not control.accepts(state - self.state, rate, rate[busbars][::2], self.rate[busbars][::2]):
             return False
         self.state, self.rate = state, rate
-        if self.real.units:
-            self._protect(step)
+        if self.real.units and self.real.protect(state.tolist(), rate.tolist(), step):
+            self._move_breakers()
         return True
 
-    def _protect(self, step: float) -> None:
-        state, rate = self.state.tolist(), self.rate.tolist()
-        moved = [
-            unit.protect(state[own], state[at], state[at + 1], rate[at], step) for unit, at, own in self.real.running
-        ]
-        if any(moved):
+    @interpreted
+    def _move_breakers(self) -> None:
+        before, utility = self._switching, self.real.utility
+        self._settle()
+        now, is_tied = self._switching, bool(utility and utility.tie.closed)
+        # Most changes of a generator's state leave the equations as they are.
+        if (now.off, now.cut, is_tied) != (before.off, before.cut, self._is_tied) or (now.lit != before.lit).any():
             self._configure()
             self._jump()
+
+    def _check(self) -> None:
+        try:
+            self._watch.check(self.conditions, self.state, self.rate, self._growth)
+        except Collapse as collapse:
+            self._fail(collapse)
+
+    @interpreted
+    def _fail(self, collapse: Collapse) -> None:
+        """Its island goes dark, if something can bring it back. Otherwise the run ends."""
+        self._settle(collapse)
+        self._configure()
+        self._jump()
 
     @interpreted
     def _jump(self) -> None:
@@ -328,12 +379,13 @@ class PhasorPlant:
         try:
             self.state = solve_algebraic(model, self.state, constant)
         except NoSolution as failure:
-            raise self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth) from None
+            self._fail(self._watch.unsolved(failure.bus, self.conditions, self.state, self._growth))
+            return
         damped = 2 * np.flatnonzero((self.machines.inertia == 0) & ~model.instant)
         self.rate = self.rate.copy()
         self._control.restart()
         self.rate[damped] = -(model.equations.power(self.state) + constant)[damped] / self.machines.damping[damped // 2]
-        self._watch.check(self.conditions, self.state, self.rate, self._growth)
+        self._check()
 
     def growth(self, hidden_only: bool = True) -> Growth | None:
         """The fastest mode that grows here with the setpoints held: of those that the step would hide, or of all."""

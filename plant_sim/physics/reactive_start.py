@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.formats.grid import Grid
 from ...core.kinds.kind import TIED_SHARE
+from ...core.sums import add_up
 from ...core.units import clip
 from .network import Floats, Network
 from .units.real import RealUnits
@@ -14,7 +15,9 @@ class ReactiveStart:
 
     def __init__(self, grid: Grid, real: RealUnits) -> None:
         self._grid, self._utility = grid, real.utility
-        self._rated = [unit for unit in real.units if unit.node.rating]
+        self._rated = [unit for unit in real.units if unit.node.rating and unit.on_line]
+        off = add_up(unit.size for unit in real.units if not unit.on_line)
+        self._rating = grid.total_rating - off if self._rated else grid.total_rating
         self.holders = [k for k, node in enumerate(grid.nodes) if node.is_stiff]
         self._lead = None if self.holders else max(self._rated, key=lambda unit: (unit.node.holds_voltage, unit.size))
         self.holders = [self._lead.position] if self._lead else self.holders
@@ -24,7 +27,7 @@ class ReactiveStart:
     def adjust(self, p_gen: Floats, q_gen: Floats, voltage: Floats, network: Network, demand: Floats) -> float:
         """From one power flow's outputs to the next one's inputs, `voltage` among them. Returns how far they moved."""
         before, moved = self.q_gen.copy(), 0.0
-        rating = self._grid.total_rating
+        rating = self._rating
         if self._utility:
             at = self._utility.position
             self.share = clip(self.share + q_gen[at] / rating, -TIED_SHARE, TIED_SHARE)

@@ -70,9 +70,19 @@ def find_rest(
     """Under `conditions`, or as the grid's file has it. Raises Problem, with the reason, where there is none."""
     conditions = conditions or Conditions.at_start(grid)
     real = RealUnits(grid, network, conditions)
-    dispatch = rule(grid, conditions, real.starting_limits())
-    if not dispatch.movable:
-        raise Problem("no unit can change its output. Give one a p_max above its p_min.", "grid")
+    limits = real.starting_limits()
+    while True:
+        dispatch = rule(grid, conditions, limits)
+        if not dispatch.movable:
+            raise Problem("no unit can change its output. Give one a p_max above its p_min.", "grid")
+        rest = _rest_of(grid, network, conditions, real, dispatch)
+        halfway = [k for k, (_, high) in limits.items() if grid.nodes[k].traits.switched and 0 < rest.p_gen[k] < high]
+        if not halfway or limits[halfway[0]][0] > 0:
+            return rest
+        limits[halfway[0]] = limits[halfway[0]][1], limits[halfway[0]][1]  # it goes whole
+
+
+def _rest_of(grid: Grid, network: Network, conditions: Conditions, real: RealUnits, dispatch: Dispatch) -> Rest:
     sharing = ReactiveStart(grid, real)
     solver = _Solver(grid, network, dispatch, sharing.holders)
     demand = add_up(conditions.demand[::2].tolist())

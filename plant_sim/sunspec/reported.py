@@ -26,7 +26,7 @@ class ReportedSite:
     def sense(self, flows: bool) -> list[Message]:
         raise NotImplementedError("its agents read their own devices")
 
-    def command(self, node: int, p_gen: float, setpoint: float) -> None:
+    def command(self, node: int, p_gen: float, setpoint: float, run: bool | None = None) -> None:
         raise NotImplementedError("its agents write to their own devices")
 
     def advance(self, parts: int = 1) -> None:

@@ -107,7 +107,11 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
         ]
         given = node.given if node.traits.real else {}
         nameplate = {key: float(given[key]) for key in node.traits.keys if isinstance(given.get(key), float)}
+        nameplate |= {"min_off": float(node.shed.min_off)} if node.traits.switched else {}
+        parts = {key: getattr(node, key) or () for key in ("fuel", "start")}
         further = {
+            **{key: {name: float(value) for name, value in own if value is not None} for key, own in parts.items()},
+            "variant": node.traits.variant,
             "real": node.traits.real,
             "rating": float(grid.total_rating if node.traits.ties else (node.is_unit and node.rating) or 0.0),
             "nameplate": nameplate,

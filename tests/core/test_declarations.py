@@ -15,6 +15,10 @@ from gridflock.testbed.setup.run_setup import prepare
 from support import SMALL_SITE, farm, paper12, simulate
 
 NAMEPLATE = {"rating": "20 kVA", "p_max": "10 kW", "price": "0.3 /kWh", "shed": {"share": 1, "price": "2 /kWh"}}
+VARIANTS = {
+    "engine": {"price": None, "fuel": {"idle": "1 L/h", "full": "3 L/h", "price": "1 /L", "tank": "9 L"}},
+    "switched": {"shed": NAMEPLATE["shed"] | {"switched": True}},
+}
 
 
 class Declared(Law):
@@ -41,17 +45,17 @@ def declared(*events, law="Declared", **keys):
     return farm(*events, duration=3, controller={"law": f"{__file__}:{law}"} | keys, network={})
 
 
-@pytest.mark.parametrize("kind", [kind for kind in ALL if kind.real], ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", [kind for kind in ALL if kind.real], ids=lambda kind: kind.variant or kind.name)
 def test_a_units_equations_give_the_readings_that_its_kind_declares(kind):
     nodes = SMALL_SITE["nodes"]
-    if kind.name not in {node["kind"] for node in nodes} or kind.sheds:
+    if kind.name not in {node["kind"] for node in nodes} or kind.sheds or kind.variant:
         own = {key: value for key, value in NAMEPLATE.items() if key in kind.keys}
-        nodes = [*nodes, {"id": "new", "kind": kind.name, "at": "house"} | own]
+        nodes = [*nodes, {"id": "new", "kind": kind.name, "at": "house"} | own | VARIANTS.get(kind.variant, {})]
     scenario = load_scenario({"grid": SMALL_SITE | {"nodes": nodes}, "duration": 1})
     config = prepare(scenario).configs[[node.traits for node in scenario.grid.nodes].index(kind)]
     read = config["rest"]["measurement"].keys() - {"v", "epoch", "plan", "tick", "taken", "status"}
     assert read == {*EVERY_NODES_READINGS, *kind.readings}
-    assert config["node"].get("nameplate", {}).keys() <= kind.keys.keys()
+    assert config["node"].get("nameplate", {}).keys() <= {*kind.keys, "min_off"}
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ class GridForming(Unit):
     governor_lag: float
     voltage_lag: float
     damping_ratio: float
+    sync_time: float
 
     def __init__(self, grid: Grid, position: int) -> None:
         super().__init__(grid, position)
@@ -59,6 +60,10 @@ class GridForming(Unit):
             reach = self.node.ramp * step / self.size
             self.ramped += clip(self.p_set / self.size - self.ramped, -reach, reach)
         return False
+
+    def follow_on(self) -> None:
+        if not self.on_line:
+            self.wait = self.sync_time
 
     def longest_step(self) -> float:
         is_ramping = self.node.ramp and abs(self.p_set / self.size - self.ramped) > RAMP_STAIR

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ....core.formats.grid import Grid
-from ...plant import Conditions
+from ...plant import Conditions, Meters
+from ..matrices import scaled_rows
 from ..network import Floats, Network
+from .engine import Engine
 from .unit import Unit
 from .utility import Utility
 
@@ -34,19 +36,44 @@ class RealUnits:
             for unit, first in zip(self.units, firsts, strict=False)
         ]
         self.moving = np.array([k not in unit.algebraic for unit in self.units for k in range(len(unit.states))], bool)
-        # For each of `grid.recorded`, the nodes that have it, and its place in the vector.
-        starts = [(unit, own.start) for unit, _, own in self.placed]
-        self.recorded = [
-            [(unit.position, first + unit.states.index(name)) for unit, first in starts if name in unit.states]
-            for name in grid.recorded
+        # Each of `grid.recorded`, with the units that have it.
+        self._recorded = [
+            (name, [entry for entry in self.placed if name in entry[0].node.traits.recorded]) for name in grid.recorded
         ]
+        self.at = {unit.position: unit for unit in self.units}
+        self._engines = [unit for unit in self.units if isinstance(unit, Engine)]
         self.utility = next((unit for unit in self.units if isinstance(unit, Utility)), None)
         self.impose(conditions)
+        self.regroup()
 
     def impose(self, conditions: Conditions) -> None:
-        self.running = [entry for entry in self.placed if entry[0].position not in conditions.tripped]
         for unit in self.units:
             unit.impose(conditions)
+
+    def regroup(self) -> None:
+        """After a breaker has moved."""
+        self.running = [entry for entry in self.placed if entry[0].on_line]
+
+    def protect(self, state: list[float], rate: list[float], step: float) -> bool:
+        """Each unit's relays and timers. True if the switchgear must look."""
+        calls = False
+        for unit, at, own in self.placed:
+            if (
+                unit.protect(state[own], state[at], state[at + 1], rate[at], step)
+                if unit.on_line
+                else unit.stand_by(step)
+            ):
+                calls = True
+        return calls
+
+    def recorded(self, state: list[float]) -> list[dict[int, float]]:
+        return [
+            {unit.position: unit.recorded(name, state[own]) for unit, _, own in having}
+            for name, having in self._recorded
+        ]
+
+    def meters(self) -> list[Meters]:
+        return [Meters(unit.burnt, unit.left, unit.starts, unit.seconds_on) for unit in self._engines]
 
     def starting_limits(self) -> dict[int, tuple[float, float]]:
         return {unit.position: unit.limits(unit.start(0.0, 1.0, 0.0, 0.0)) for unit in self.units}
@@ -92,16 +119,21 @@ class RealUnits:
 class SiteEquations:
     """The network and the real units, in the terms that `Newton` solves."""
 
-    def __init__(self, network: Network, real: RealUnits) -> None:
+    def __init__(self, network: Network, real: RealUnits, lit: Floats, held: Floats) -> None:
+        """`lit` has 0 in the places of a dark busbar, whose equations then keep it as in `held`."""
+        self._lit, self._held, self._has_dark = lit, held, not lit.all()
         self._network, self._real = network, real
         self.size, self._busbars = network.size, slice(2 * network.size)
 
     def power(self, state: Floats) -> Floats:
         residual = np.array(self._real.residual(state.tolist()))
         residual[self._busbars] += self._network.power(state[self._busbars])
-        return residual
+        return residual * self._lit + (state - self._held) * (1 - self._lit) if self._has_dark else residual
 
     def jacobian(self, state: Floats) -> Any:
         matrix = self._network.jacobian(state[self._busbars])
         matrix.resize((len(state), len(state)))
-        return matrix + self._real.jacobian(state.tolist())
+        matrix = matrix + self._real.jacobian(state.tolist())
+        return (
+            scaled_rows(matrix, self._lit) + sparse.csr_array(sparse.diags(1 - self._lit)) if self._has_dark else matrix
+        )

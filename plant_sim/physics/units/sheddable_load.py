@@ -42,12 +42,24 @@ class SheddableLoad(Unit):
 
     def equations(self, x: Sequence[float], theta: float, voltage: float) -> tuple[float, ...]:
         p = clip(x[0] * self.size, 0.0, self.high)
-        return p, p * self._tangent, (clip(self.p_set, *self.limits(x)) / self.size - x[0]) / self.lag
+        return p, p * self._tangent, (self._target(x) / self.size - x[0]) / self.lag
 
-    def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
+    def _target(self, x: Sequence[float]) -> float:
+        return clip(self.p_set, *self.limits(x))
+
+    def darken(self, x: Sequence[float]) -> list[float]:
+        self.is_dark, self.forced, self.wait = True, 1.0, math.inf
+        return [self.high / self.size]
+
+    def _watch(self, omega: float, step: float) -> float:
         dip = -omega / self.speed
         self._dip, self._falling = dip, (dip - self._dip) / step
-        kept = self.forced - (step / self.return_time if dip < self.recovered else 0.0)
+        return dip
+
+    def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
+        dip = self._watch(omega, step)
+        kept = self.forced - (step / self.return_time if dip < self.recovered and self.wait <= 0 else 0.0)
+        self._count_down(step)
         self.forced = clip(max(kept, (dip - self._stage) / self._width), 0.0, 1.0)
         return False
 

@@ -27,6 +27,8 @@ class Storage(GridForming):
         return [*super().start(theta, voltage, p, q), self.charge]
 
     def limits(self, x: Sequence[float]) -> tuple[float, float]:
+        if not self.on_line:
+            return 0.0, 0.0
         pace = self._capacity / self.taper
         room, left = max(self._full - x[4], 0.0), max(x[4] - self._empty, 0.0)
         return max(self.low, 0.0 - pace * room / self.efficiency), min(self.high, pace * left * self.efficiency)
@@ -36,6 +38,9 @@ class Storage(GridForming):
         p = outputs[0]
         drawn = p / self.efficiency if p > 0 else p * self.efficiency
         return (*outputs, -drawn / self._capacity)
+
+    def recorded(self, name: str, x: Sequence[float]) -> float:
+        return x[4]
 
     def sense(self, x: Sequence[float], reading: Message) -> None:
         super().sense(x, reading)

@@ -17,7 +17,7 @@ ANGLE_WEIGHT, POWER_WEIGHT = 20.0, 4.0
 class Unit(ABC):
     """Its states are on its own rating, `size`. Whatever it takes and gives is on the grid's base.
 
-    Each key and constant that its kind declares is an attribute.
+    Each constant that its kind declares is an attribute, and so is each key that has no parts.
     """
 
     states: ClassVar[tuple[str, ...]]
@@ -31,13 +31,20 @@ class Unit(ABC):
         self.size = float(self.node.rating or grid.total_rating)
         self.speed = math.tau * grid.frequency  # ω_0
         for key, value in self.node.given.items():
-            setattr(self, key, value)
+            if key not in self.node.traits.keys or not self.node.traits.keys[key].parts:
+                setattr(self, key, value)
         self.p_set = self.u_set = 0.0  # its agent's setpoints
         self.low = self.high = 0.0  # of active power
         self._q_low, self._q_high = (limit / self.size for limit in self.node.reactive_limits)
+        # What `Switchgear` goes by.
+        self.on_line = True  # its equations count
+        self.is_tripped = self.is_dark = self.starts_itself = False
+        self.is_locked = False  # it failed to carry its island, and waits for another to give a voltage
+        self.wait = 0.0  # seconds until its breaker may move; infinite until its island's demand is back
 
     def impose(self, conditions: Conditions) -> None:
         self.low, self.high = conditions.power_limits(self.grid, self.position)
+        self.is_tripped = self.position in conditions.tripped
 
     @abstractmethod
     def start(self, theta: float, voltage: float, p: float, q: float) -> list[float]:
@@ -48,8 +55,74 @@ class Unit(ABC):
         """The p and q that it delivers to its busbar, and then each state's rate."""
 
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
-        """What its relays do, once a step and with no message. True if a breaker moved."""
+        """What its relays do, once a step and with no message. True if the switchgear must look at it."""
         return False
+
+    def stand_by(self, step: float) -> bool:
+        """In the place of `protect`, while it is off line."""
+        return self._count_down(step)
+
+    def _count_down(self, step: float) -> bool:
+        """True as its wait ends."""
+        if self.wait <= 0:
+            return False
+        self.wait = self.wait - step if self.wait > step + 1e-9 else 0.0
+        return self.wait <= 0
+
+    def order(self, run: bool) -> None:  # noqa: B027
+        """Its agent's word to start or to stop."""
+
+    @property
+    def holds(self) -> bool:
+        """It gives its island a voltage."""
+        return self.on_line and self.node.holds_voltage
+
+    @property
+    def is_firm(self) -> bool:
+        """It holds its island, and is not about to leave."""
+        return self.holds
+
+    @property
+    def is_ready(self) -> bool:
+        """To close."""
+        return not (self.on_line or self.is_tripped or self.is_locked) and self.wait <= 0
+
+    @property
+    def is_coming(self) -> bool:
+        """Left to itself, it will give a dark island a voltage."""
+        return self.node.holds_voltage and not (self.on_line or self.is_tripped or self.is_locked)
+
+    @property
+    def is_on_its_way(self) -> bool:
+        """It will close onto its live island, with no further word."""
+        return self.is_coming
+
+    @property
+    def can_energise(self) -> bool:
+        return self.is_ready and self.node.holds_voltage
+
+    def open(self) -> None:
+        self.on_line = False
+
+    def close(self, x: Sequence[float], theta: float, voltage: float, omega: float) -> list[float]:
+        """Its states as it comes on line: idle and in step, with its charge, say, as it was."""
+        self.on_line, kept = True, self.node.traits.recorded
+        idle = self.start(theta, voltage, 0.0, 0.0)
+        return [x[k] if name in kept else idle[k] for k, name in enumerate(self.states)]
+
+    def darken(self, x: Sequence[float]) -> list[float]:
+        """Its states once its busbar has lost its voltage."""
+        self.is_dark = True
+        if not self.node.holds_voltage:
+            self.on_line, self.wait = False, math.inf
+        return list(x)
+
+    def energise(self, x: Sequence[float], theta: float) -> tuple[list[float], float]:
+        """Close onto a dead busbar. Returns its states, and the angle by which the island turns to meet it."""
+        return self.close(x, theta, 1.0, 0.0), 0.0
+
+    def follow_on(self) -> None:  # noqa: B027
+        """Another has given its busbar a voltage."""
 
     def longest_step(self) -> float:
         """At which its relays still act on time."""
@@ -61,7 +134,11 @@ class Unit(ABC):
         return [0.0 if k in self.algebraic else ANGLE_WEIGHT if k in self.angles else POWER_WEIGHT for k in kinds]
 
     def limits(self, x: Sequence[float]) -> tuple[float, float]:
-        return self.low, self.high
+        return (self.low, self.high) if self.on_line else (0.0, 0.0)
+
+    def recorded(self, name: str, x: Sequence[float]) -> float:
+        """A reading that the trace has a column for."""
+        raise NotImplementedError
 
     def sense(self, x: Sequence[float], reading: Message) -> None:
         """Add the readings that its kind declares, but for what it delivers."""

@@ -64,6 +64,8 @@ class Utility(Unit):
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         supply, tie = self.supply, self.tie
         self._sound_for += step if self._is_sound else 0.0
+        if self.is_dark:
+            return self.can_energise
         # The worst of what must be small, as a share of its limit.
         if tie.closed:
             worst = max(abs(x[1]) / self.idle_p, abs(x[2]) / self.idle_q) if supply.leave else math.inf
@@ -81,6 +83,26 @@ class Utility(Unit):
             return False
         self.tie, self._dwelt = Tie(closed=False) if tie.closed else tie._replace(closed=True), 0.0
         return True
+
+    @property
+    def holds(self) -> bool:
+        return self.tie.closed
+
+    @property
+    def is_coming(self) -> bool:
+        return self._is_offered
+
+    @property
+    def is_on_its_way(self) -> bool:
+        return False
+
+    @property
+    def can_energise(self) -> bool:
+        return self._is_offered and self._sound_for >= max(self.reconnect_delay, self.dwell) - 1e-9
+
+    def energise(self, x: Sequence[float], theta: float) -> tuple[list[float], float]:
+        self.tie, self._dwelt, self._is_near = Tie(closed=True), 0.0, False
+        return [x[0], 0.0, 0.0], x[0] + self.supply.angle - theta
 
     @property
     def _is_offered(self) -> bool:
