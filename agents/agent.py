@@ -34,7 +34,9 @@ class Agent:
         self.plan = 0  # the revision of the plan that it follows
         self.lockstep = True
         self.rejected = self.reconnects = 0  # counted by whoever does its I/O
-        self.incoming = {name: Incoming() for name in config["node"]["neighbours"]}
+        self.neighbours: list[str] = config["node"]["neighbours"]
+        self.incoming = {name: Incoming() for name in config["node"].get("in_neighbours", self.neighbours)}
+        self.receivers = list(config["node"].get("out_neighbours", self.neighbours))
         self._links = tuple(self.incoming.items())
         # A user's law may use NumPy, or change what it is given. The wire would undo both, so the agent does here.
         self._plug_in = config["law"] not in BUILT_IN
@@ -43,10 +45,10 @@ class Agent:
         self._usual_status = {key: config["node"][key] for key in ("p_min", "p_max")}
         self._life: tuple[int, int] | None = None
         self._begin(0, 0)
-        declared = fields_of(type(self.law), self.law.parameters, self.law.node.on_site) or {}
+        declared = fields_of(self.law) or {}
         has_vectors = any(field.vector for field in declared.values())
         is_known = declared and not has_vectors and not self._plug_in
-        first = {} if is_known else plain_fields(self.law.send(next(iter(self.incoming))))
+        first = {} if is_known or not self.receivers else plain_fields(self.law.send(self.receivers[0]))
         required = [name for name, field in declared.items() if not field.optional] or first
         self.form: Form = {name: shape_of(first.get(name)) for name in required}  # of its messages, at every tick
         self._has_vectors = has_vectors or any(self.form.values()) or None  # what hangs on None is never compiled
@@ -57,7 +59,7 @@ class Agent:
         self._since, self._speaks = since, speaks
         self._steps = 0
         self._measured = cast(Measurement, rest["measurement"])
-        self._outgoing = {name: Sender(self.name, self.epoch, config["tick"], self._trigger) for name in self.incoming}
+        self._outgoing = {name: Sender(self.name, self.epoch, config["tick"], self._trigger) for name in self.receivers}
         for link in self.incoming.values():
             link.reset(since)
         self.law = self._new_law()
@@ -120,16 +122,18 @@ class Agent:
         self.lockstep = plan["lockstep"]
         if self._view:
             self._view.follow(plan)
-        for name, incoming in self.incoming.items():
+        for name in self.neighbours:
             link = plan["links"][name]
             out, into = (
                 Fates(channel_key(plan["seed"], *ends), self._tick_length, link[side], plan.get("traces"))
                 for side, ends in (("out", (self.name, name)), ("in", (name, self.name)))
             )
-            self._outgoing[name].follow(out, plan, link)
+            if name in self._outgoing:
+                self._outgoing[name].follow(out, plan, link)
             triggered = bool(self._trigger) and not link["external"]
             marked_from = into.unforeseeable_from(triggered) if self.lockstep else NEVER
-            incoming.follow(into, link["epoch"], link["speaks"], link["until"], link["external"], marked_from)
+            if incoming := self.incoming.get(name):
+                incoming.follow(into, link["epoch"], link["speaks"], link["until"], link["external"], marked_from)
         self.plan = plan["plan"]
 
     def hello(self, missing: list[str]) -> Message:
@@ -137,7 +141,7 @@ class Agent:
         return envelope(HELLO, self.epoch, plan=self.plan, missing=missing, states=self._states()) | self._price()
 
     def probes(self) -> Outgoing:
-        return [(name, self._plain_message(name) | envelope(HELLO, self.epoch)) for name in self.incoming]
+        return [(name, self._plain_message(name) | envelope(HELLO, self.epoch)) for name in self.receivers]
 
     @interpreted
     def _plain_message(self, neighbour: str) -> Message:
@@ -151,9 +155,11 @@ class Agent:
         require_fit(message)
         return message
 
-    def is_readable(self, message: Message) -> bool:
+    def is_readable(self, sender: str, message: Message) -> bool:
         """Whether a message off the wire has what the law reads. A mere mark of lock-step is never read."""
-        return has_form(message, self.form) or (message["tick"] == HELLO and AS_OF in message)
+        hears = self._config.get("hears")  # of the neighbours whose messages are unlike its own
+        form = {key: tuple(shape) for key, shape in hears[sender].items()} if hears and sender in hears else self.form
+        return has_form(message, form) or (message["tick"] == HELLO and AS_OF in message)
 
     def awaited(self, tick: int) -> list[str]:
         """The neighbours whose messages must still arrive before `tick` can be answered."""
@@ -285,18 +291,19 @@ class Agent:
 
     def _counts(self) -> Message:
         """This life's totals. Each link's are in the order of `LINK_COUNTS`: outgoing, then incoming."""
-
-        steps = self._steps
+        sent, heard, sizes, steps = [], [], [], self._steps
+        for name in self.neighbours:
+            out = self._outgoing[name].injector if name in self._outgoing else None
+            end = self.incoming[name] if name in self.incoming else None  # noqa: SIM401
+            into = end.injector if end else None
+            ages = [steps, steps + end.extra_age, end.age_max] if end else [0, 0, 0]
+            sent.append([*(out.counts() if out else [0] * 5), 0, 0, 0])
+            heard.append([*(into.counts() if into else [0] * 5), *ages])
+            sizes.append([out.bytes if out else 0, into.bytes if into else 0])
         return {
-            "out": [[*end.injector.counts(), 0, 0, 0] for end in self._outgoing.values()],
-            "in": [
-                [*(end.injector.counts() if end.injector else [0] * 5), steps, steps + end.extra_age, end.age_max]
-                for end in self.incoming.values()
-            ],
-            "bytes": [
-                [out.injector.bytes, into.injector.bytes if into.injector else 0]
-                for out, into in zip(self._outgoing.values(), self.incoming.values(), strict=True)
-            ],
+            "out": sent,
+            "in": heard,
+            "bytes": sizes,
             "rejected": self.rejected + sum(link.rejected for link in self.incoming.values()),
             "reconnects": self.reconnects,
         }

@@ -17,7 +17,7 @@ class ExternalLinks(Agent):
         self.asked = -1  # the last tick handed over
         self.error: str | None = None
         self._handed = dict.fromkeys(self.incoming, -1)
-        self._posted = dict.fromkeys(self.incoming, -1)
+        self._posted = dict.fromkeys(self.receivers, -1)
         self._reports = False
 
     def take(self, measurement: Message) -> dict[str, Message] | None:

@@ -28,8 +28,11 @@ class Gateway:
         name, neighbours = config["node"]["id"], config["node"]["neighbours"]
         self._name = name
         self._run, self._own = Topics(run), Topics(own_run(run, name))
-        self._from_neighbours = {self._run.link(other, name): other for other in neighbours}
-        self._from_agent = {self._own.link(name, other): other for other in neighbours}
+        senders, receivers = (config["node"].get(side, neighbours) for side in ("in_neighbours", "out_neighbours"))
+        self._from_neighbours = {self._run.link(other, name): other for other in senders}
+        self._from_agent = {self._own.link(name, other): other for other in receivers}
+        self._no_links = {self._own.link(name, other) for other in neighbours if other not in receivers}
+        self._no_links |= {self._run.link(other, name) for other in neighbours if other not in senders}
         # Under access rules that know of no gateway it hears nothing, and the agent speaks to the run directly.
         filters = gateway_rights(self._run, name, neighbours).read
         self._connection = Connection(endpoint, filters, self._on, optional=filters)
@@ -68,7 +71,7 @@ class Gateway:
                 self._on_answer(message)
             elif topic == self._run.measure(self._name):
                 self._on_measurement(message)
-            else:
+            elif topic not in self._no_links:
                 self._on_order(topic, message)
         self._move_on()
 
@@ -159,6 +162,8 @@ class Gateway:
 
     def _say_hello(self, hello: Message) -> None:
         plan = self._links.plan if self._links and self._links.epoch == hello["epoch"] else 0
+        if type(missing := hello.get("missing")) is list:  # an agent may take every link to go both ways
+            hello = hello | {"missing": [name for name in missing if name in self._from_neighbours.values()]}
         self._publish(self._run.setpoint(self._name), hello | {"plan": plan, "gateway": True})
 
     def _publish(self, topic: str, message: Message) -> None:

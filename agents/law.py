@@ -39,6 +39,7 @@ class Law(ABC):
     needs_flows: ClassVar[bool] = True  # False if it reads them only where they are measured, as they are at no device
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
     optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
+    two_way: ClassVar[bool] = False  # whether it needs every link both ways, and with no weight
     refuses: ClassVar[Mapping[str, str]] = {}  # why it cannot have `guard`, or `analyze`
     unit_lists: ClassVar[tuple[str, ...]] = ()  # the bare `defaults` whose dimension is `units`
 
@@ -129,10 +130,11 @@ def parameters_of(law: type[Law]) -> dict[str, Parameter]:
     }
 
 
-def fields_of(law: type[Law], parameters: Mapping[str, Any], on_site: bool) -> dict[str, Signal] | None:
-    """Those of this run's messages, if the law declares them."""
-    holds = {**parameters, "site": on_site}
-    fields = _declared_fields(law).items()
+def fields_of(law: Law) -> dict[str, Signal] | None:
+    """Those of this agent's messages, if its law declares them."""
+    node = law.node
+    holds = {"station": node.is_station, "node": not node.is_station, **law.parameters, "site": node.on_site}
+    fields = _declared_fields(type(law)).items()
     return {name: own for name, own in fields if all(map(holds.get, own.only))} if fields else None
 
 

@@ -28,7 +28,7 @@ class LineEnd(NamedTuple):
 class LocalNode:
     id: str
     kind: str
-    neighbours: list[str]  # on the communication graph
+    neighbours: list[str]  # on the communication graph, whichever way their link goes
     lines: list[LineEnd]
     admittance: complex  # Y_ii
     damping: float  # A
@@ -61,10 +61,21 @@ class LocalNode:
     fuel: dict[str, float] = field(default_factory=dict)  # a generator's key of that name, in litres and hours
     start: dict[str, float] = field(default_factory=dict)  # likewise, in seconds
     variant: str = ""  # of its kind
+    # The weights of the links from those whom it hears, and to those who hear it.
+    in_neighbours: dict[str, float] = field(default_factory=dict)
+    out_neighbours: dict[str, float] = field(default_factory=dict)
+    stations: list[str] = field(default_factory=list)  # those of its neighbours that are stations
     traits: Kind = field(init=False, repr=False)  # what its kind can do
 
     def __post_init__(self) -> None:
         self.traits = traits_of(self.kind, self.real, self.variant)
+        if not self.in_neighbours and not self.out_neighbours:
+            self.in_neighbours = self.out_neighbours = dict.fromkeys(self.neighbours, 1.0)
+
+    @property
+    def is_station(self) -> bool:
+        """It has links, and no place on the grid."""
+        return self.kind == "station"
 
     @classmethod
     def from_config(cls, data: dict[str, Any]) -> "LocalNode":
@@ -111,4 +122,5 @@ class Start:
     neighbour_prices: dict[str, list[float]] = field(default_factory=dict)  # [λ, η], as last heard
     line_prices: list[float] = field(default_factory=list)  # ξ of each line, if any has a rating
     rating_price: float = 0.0
+    unreported: float = 0.0  # its share of the demand of the nodes that it has no way to
     reactive_share: float = 0.0  # on a site: what its units give, as a share of their ratings

@@ -16,7 +16,7 @@ class PlugInView:
 
     def __init__(self, law: Law) -> None:
         derived = any(base.__module__.startswith(f"{__package__}.laws.") for base in type(law).__mro__)
-        self._bare = not derived and fields_of(type(law), law.parameters, law.node.on_site) is not None
+        self._bare = not derived and fields_of(law) is not None
         self._law, self._own = law, Message()
         self._arrays: dict[str, set[str]] = {}  # by neighbour: the fields that the law itself assumes as NumPy's
         self._lives: dict[str, dict[int, int]] = {}  # by neighbour and epoch

@@ -40,8 +40,8 @@ class AgentProcess:
         self._run = run
         self._measure = topics.measure(agent.name)
         self._setpoint = topics.setpoint(agent.name)
-        self._links_in = {topics.link(name, agent.name): link for name, link in agent.incoming.items()}
-        self._links_out = {name: topics.link(agent.name, name) for name in agent.incoming}
+        self._links_in = {topics.link(name, agent.name): name for name in agent.incoming}
+        self._links_out = {name: topics.link(agent.name, name) for name in agent.receivers}
         self._connection = Connection(endpoint, agent_rights(topics, agent.name, list(agent.incoming)).read, self._on)
         readings = (EVERY_NODES_READINGS | dict(agent.law.node.traits.readings)).items()
         self._readings = [name for name, own in readings if not own.optional and own.dimension != "name"]
@@ -81,15 +81,15 @@ class AgentProcess:
     def _on(self, batch: Batch) -> None:
         agent = self._agent
         for topic, payload in batch:
-            link = self._links_in.get(topic)
-            message = decode(payload, MAX_LINK_BYTES if link else MAX_PLAN_BYTES)
+            sender = self._links_in.get(topic)
+            message = decode(payload, MAX_LINK_BYTES if sender else MAX_PLAN_BYTES)
             if message is None:
                 agent.rejected += 1
-            elif link is None:
+            elif sender is None:
                 self._plant_spoke = True
                 (self._on_measurement if topic == self._measure else self._on_control)(message)
-            elif agent.is_readable(message):
-                link.receive(message)
+            elif agent.is_readable(sender, message):
+                agent.incoming[sender].receive(message)
             else:
                 agent.rejected += 1
         # Only the newest measurement of a read is answered, so a late agent catches up at once.

@@ -13,6 +13,7 @@ BUILT_IN = {
     "market": "market.law.Market",
     "opf": "opf.Opf",
     "paper": "paper.Paper",
+    "central": "central.Central",
     "dapi": "dapi.Dapi",
     "consensus": "consensus.Consensus",
     "droop": "droop.Droop",

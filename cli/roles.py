@@ -67,8 +67,8 @@ def _config_of(scenario: str, overrides: list[str] | None, node: str) -> dict[st
 
     loaded = options.scenario_from(scenario, overrides)
     with given_at("--node"):
-        loaded.grid.require(node := node_name(node))
-    return prepare(loaded).configs[loaded.grid.index[node]]
+        loaded.require_agent(node := node_name(node))
+    return prepare(loaded).configs[loaded.agents[node]]
 
 
 def plant(

@@ -92,7 +92,7 @@ def _run(scenario: "Scenario", how: "Options", stop: Stop, children: "ChildProce
     sharing = how.agents_per_process
     agents = "agent processes" if sharing == 1 else f"agents, up to {sharing} to a process,"
     where = f"{agents} and a plant over MQTT, as run {how.run}" if how.engine == "mqtt" else "nodes in one process"
-    say(f"{scenario.name}: law {scenario.controller.law}, {len(scenario.grid.nodes)} {where}")
+    say(f"{scenario.name}: law {scenario.controller.law}, {len(scenario.agents)} {where}")
     with dashboard_beside(how) if dashboard else nullcontext() as tell, progress(scenario) as listener:
         try:
             folder = execute(scenario, how, stop, listener, children)

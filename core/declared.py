@@ -59,7 +59,7 @@ class Signal:
     dimension: Dimension = "number"
     meaning: str = ""
     _: KW_ONLY
-    only: tuple[str, ...] = ()  # of a field: it is sent if all of these hold, each `site` or a flag of the law
+    only: tuple[str, ...] = ()  # of a field: it is sent if all of these hold, `site`, `station`, `node` or a flag
     optional: bool = False  # no receiver requires it
     vector: bool = False  # of a field: it holds a list. A plug-in need not say so
     chart: str = ""  # of a reading: the title of its chart. Only one that has a chart is recorded

@@ -16,7 +16,7 @@ from ..record.results import Run
 from ..reports import summary_text
 from ..reports.charts import layer_colour
 from ..reports.map_colours import LOADING, RAMP
-from ..reports.node_positions import places
+from ..reports.node_positions import places, tethers
 from ..reports.summary_tables import explanation, tables
 
 HISTORY_SECONDS = 120  # of wall-clock time
@@ -73,6 +73,8 @@ class State(BaseModel):
     at_limit: list[Place] = []
     lies: list[tuple[Place, Place]] = []
     suspects: list[tuple[Place, Place]] = []
+    stations: list[str] = []  # their places follow the nodes'
+    one_way: list[tuple[Place, Place]] = []
 
     @property
     def history(self) -> int:
@@ -86,16 +88,16 @@ class State(BaseModel):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        columns = self.kinds, self.voltage_limits, self.alive, self.omega, self.voltage, self.p_gen, self.p_load
+        columns = self.kinds, self.voltage_limits, self.omega, self.voltage, self.p_gen, self.p_load
         if any(len(column) != len(self.nodes) for column in (*columns, self.price, self.p_out or self.p_gen)):
             raise ValueError("a list has the wrong length")
         if len(self.loading) != len(self.rated_lines) or any(line >= len(self.lines) for line in self.rated_lines):
             raise ValueError("a loading is of no line")
-        ends = [
-            end
-            for row in (*self.lines, *self.busbars, *self.links, *self.faults, *self.lies, *self.suspects)
-            for end in row[:2]
-        ]
+        links = (*self.links, *self.one_way, *self.faults, *self.lies, *self.suspects)
+        agents = len(self.nodes) + len(self.stations)
+        if len(self.alive) != agents or any(end >= agents for row in links for end in row[:2]):
+            raise ValueError("a place is of no agent")
+        ends = [end for row in (*self.lines, *self.busbars) for end in row]
         ends += [node for own in self.recorded.values() for node, _ in own]
         if max([*ends, *self.at_limit, self.utility or 0]) >= len(self.nodes):
             raise ValueError("a place is of no node")
@@ -118,11 +120,14 @@ def to_json(**message: object) -> str:
 def setting(state: State) -> str:
     """What stays the same throughout a run. The layout can take seconds."""
     keys = "name", "law", "duration", "nodes", "kinds", "voltage_limits", "lines", "links", "network", "history"
-    symbols, taps = places(len(state.nodes), [*state.lines, *state.busbars], state.utility)
+    held = [*state.lines, *state.busbars, *tethers(len(state.nodes), state.links)]
+    symbols, taps = places(len(state.alive), held, state.utility)
     scales = state.scales
     return to_json(
         type="setting",
         **{key: getattr(state, key) for key in (*keys, "busbars", "rated_lines", "utility", "fields", "dimensions")},
+        agents=[*state.nodes, *state.stations],
+        one_way=state.one_way,
         site=state.p_out is not None,
         places=symbols.round(4).tolist(),
         utility_busbar=None if state.utility is None else taps[state.utility].tolist(),

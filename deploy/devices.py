@@ -36,7 +36,7 @@ class AtDevices:
                 for node in nodes:
                     scenario.grid.require(node)
         check_watchable(scenario, self.faults)
-        for node, config in zip(scenario.grid.names, prepared.configs, strict=True):
+        for node, config in zip(scenario.agents, prepared.configs, strict=True):
             device_job(config, self.addresses.get(node), self.write, self.poll, node in self.reverse)
         # A unit's own meter may be in its chain of models.
         for are_units in (True, False):

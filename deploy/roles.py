@@ -36,21 +36,21 @@ def timing_words(timing: Timing) -> tuple[str, str]:
 
 def own_agents(scenario: Scenario) -> list[str]:
     """The roles of the agents that gridflock runs."""
-    return [agent_role(node) for node in scenario.grid.names if node not in scenario.external]
+    return [agent_role(node) for node in scenario.agents if node not in scenario.external]
 
 
 def agent_arguments(scenario: Scenario, devices: AtDevices | None) -> dict[str, list[str]]:
     """By role."""
     if not devices:
         return dict.fromkeys(own_agents(scenario), AGENT_ARGUMENTS)
-    nodes = scenario.grid.nodes
-    return {agent_role(node.id): devices.agent_arguments(node.id, node.traits.sets_droop_voltage) for node in nodes}
+    units = {node.id for node in scenario.grid.nodes if node.traits.sets_droop_voltage}
+    return {agent_role(name): devices.agent_arguments(name, name in units) for name in scenario.agents}
 
 
 def role_users(scenario: Scenario, devices: AtDevices | None = None) -> dict[str, str]:
     """Each client's user name, by role."""
     others = {OPERATOR: OPERATOR} if devices else {PLANT: PLANT, OPERATOR: OPERATOR}
-    return others | {agent_role(node): agent_user(node) for node in scenario.grid.names}
+    return others | {agent_role(node): agent_user(node) for node in scenario.agents}
 
 
 def role_folders(
@@ -73,7 +73,7 @@ def role_folders(
     }
     folders[OPERATOR if devices else PLANT] |= scenario_files(scenario)
     folders[OPERATOR][TOKEN] = f"{kept.get(TOKEN) or new_password()}\n".encode()
-    for node, config in zip(scenario.grid.names, prepared.configs, strict=True):
+    for node, config in zip(scenario.agents, prepared.configs, strict=True):
         folders[agent_role(node)] |= node_files(config)
 
     rules = access_rules(Topics(RUN), scenario.neighbours, scenario.external)

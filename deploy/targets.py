@@ -120,6 +120,6 @@ def _reminders(scenario: Scenario, target: str) -> Iterator[str]:
         yield f"Node {node} is external: start its agent yourself, with the login and data in {folder}/."
     if scenario.plant:
         yield "The plant is ANDES, which is not copied: `pip install andes` on the plant's host."
-    module, _, _ = scenario.controller.law.rpartition(":")
-    if module and not module.endswith(".py"):
-        yield f"The law is in the package {module}, which is not copied: install it wherever a role runs."
+    for module in dict.fromkeys(law.rpartition(":")[0] for law in scenario.laws.values()):
+        if module and not module.endswith(".py"):
+            yield f"The law is in the package {module}, which is not copied: install it wherever a role runs."

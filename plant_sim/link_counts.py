@@ -13,7 +13,7 @@ _COLUMNS = ("bytes", *LINK_COUNTS)
 class LinkCounts:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._current: dict[str, Message | None] = dict.fromkeys(scenario.grid.names)
+        self._current: dict[str, Message | None] = dict.fromkeys(scenario.agents)
         self._ended: dict[tuple[str, str], list[float]] = {}
         self.incidents: Counter[str] = Counter()  # what nobody scripted
 

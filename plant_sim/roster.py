@@ -36,7 +36,7 @@ class Roster:
         self._scenario, self._schedule, self._suspects = scenario, schedule, suspects
         self._lockstep, self._session = lockstep, session
         self._revision = session
-        self.seats = [Seat(name, name in scenario.external) for name in scenario.grid.names]
+        self.seats = [Seat(name, name in scenario.external) for name in scenario.agents]
         self._by_name = {seat.name: seat for seat in self.seats}
         self._outdated: dict[str, None] = {}
         self._lives: list[tuple[int, int]] = []  # those that began after tick 0, in order
@@ -50,7 +50,7 @@ class Roster:
         self.outdate(seat.name, *self._scenario.neighbours[seat.name])
 
     def _life_of(self, seat: Seat) -> tuple[int, int]:
-        return seat.since, self._scenario.grid.index[seat.name]
+        return seat.since, self._scenario.agents[seat.name]
 
     def _number(self, seat: Seat) -> int:
         """Names a life, as its epoch does, but is the same in every run."""
@@ -79,7 +79,7 @@ class Roster:
         self._revision += bool(names)
         for name in names:
             self._by_name[name].plan = self._revision
-        return [self._scenario.grid.index[name] for name in names]
+        return [self._scenario.agents[name] for name in names]
 
     def plan(self, seat: Seat, tick: int) -> Message:
         links: dict[str, Message] = {}
@@ -107,9 +107,10 @@ class Roster:
         self._groups = None
 
     def groups(self, tick: int) -> list[list[int]]:
-        """The sets of live agents that can reach each other both ways. The same list until `regroup`.
+        """The sets of nodes whose live agents are in touch, by links that work each way they go.
 
-        Distrust parts two agents only while one of them lies to the other, so a false alarm excuses nothing.
+        It is the same list until `regroup`. Distrust parts two agents only while one of them lies to the other, so a
+        false alarm excuses nothing.
         """
         if self._groups is None:
             self._groups = self._find_groups(tick)
@@ -121,5 +122,6 @@ class Roster:
         lied = self._schedule.lied_on(tick)
         silent |= {(a, b) for a, b in self._suspects.pairs() if (a, b) in lied or (b, a) in lied}
         edges = [(a, b) for a, b in self._scenario.links if (a, b) not in silent and (b, a) not in silent]
-        parts = components((seat.name for seat in self.seats if seat.alive), edges)
-        return [[self._scenario.grid.index[name] for name in part] for part in parts]
+        index, idle = self._scenario.grid.index, self._scenario.idle
+        parts = components((seat.name for seat in self.seats if seat.alive and seat.name not in idle), edges)
+        return [nodes for part in parts if (nodes := [index[name] for name in part if name in index])]

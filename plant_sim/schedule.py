@@ -100,7 +100,7 @@ class Schedule:
         return self._timetable(self._scenario.network, layers) if layers else self._steady
 
     def _island_periods(self) -> list[tuple[Span, dict[str, int]]]:
-        """Each period in which the grid is split, with the island of every node."""
+        """Each period in which the grid is split, with the island of every agent. Stations are in the largest."""
         if self._islands is None:
             grid, spans = self._scenario.grid, [span for span in self.all if span.event.effect.opens]
             self._islands = []
@@ -109,6 +109,7 @@ class Schedule:
                 parts = islands(grid, events)
                 if len(parts) > 1:
                     island = {name: number for number, part in enumerate(parts) for name in part}
+                    island |= dict.fromkeys(self._scenario.station_names, parts.index(max(parts, key=len)))
                     self._islands.append((Span(start, end, events[0]), island))
         return self._islands
 

@@ -40,20 +40,23 @@ class Setup(NamedTuple):
     reads_flows: bool
     fields: Mapping[str, str] | None = None  # of its messages, where they are known, with their dimensions
     triggered: bool = False
+    # Where the agents differ: the states that each reports, and the fields that each sends.
+    own_states: Mapping[str, Sequence[str]] = {}
+    own_fields: Mapping[str, Mapping[str, str]] = {}
 
     def check(self, event: Event, base: Base, *path: str | int) -> None:
         """Raise Problem, at a place under `path`, if the event does not fit the law."""
         if not event.lie or self.fields is None:
             return
-        if not self.fields:
+        if not (fields := self.own_fields.get(event.lie.node, self.fields)):
             raise Problem(
                 "this law's messages are empty, so there is nothing to lie about. Choose another law.", *path, "lie"
             )
-        if (field := event.lie.field) is not None and field not in self.fields:
-            raise Problem(f"this law sends no field '{field}'. {suggestion(field, self.fields)}", *path, "lie", "field")
+        if (field := event.lie.field) is not None and field not in fields:
+            raise Problem(f"this law sends no field '{field}'. {suggestion(field, fields)}", *path, "lie", "field")
         try:
             with base.entered():
-                event.lie.fit(self.fields.get(field or "", "number"))
+                event.lie.fit(fields.get(field or "", "number"))
         except Problem as problem:
             raise Problem(str(problem), *path, "lie", *problem.path) from None
 
@@ -73,6 +76,12 @@ class Simulation:
         # What the agents last reported, for the record alone.
         self.prices: list[float] = [math.nan] * len(scenario.grid.nodes)
         self.states: list[Sequence[float]] = [()] * len(scenario.grid.nodes)
+        self._starters = {node.id for node in scenario.grid.nodes if node.start}
+        # What hangs on None is never compiled.
+        self._stations = len(scenario.station_names) or None
+        self._columns = [
+            [own.index(state) if state in own else -1 for state in setup.states] for own in setup.own_states.values()
+        ] or None
         self._sample_ticks = max(1, ticks(scenario.sample, scenario.tick))
         self._sensors = Channels("measurement", scenario, self.schedule)
         self._actuators = Channels("setpoint", scenario, self.schedule)
@@ -117,21 +126,22 @@ class Simulation:
     def _replan(self) -> None:
         self._sensors.refresh()
         self._actuators.refresh()
-        self.roster.outdate(*self.scenario.grid.names)
+        self.roster.outdate(*self.scenario.agents)
 
     def admit(self, node: int, hello: Message) -> None:
         seat = self.roster.seats[node]
         self.counts.end_life(seat.name)
         seat.direct = seat.external and "gateway" not in hello
         self.roster.admit(seat, hello["epoch"], self.tick)
-        if self.tick == 0:
+        if self.tick == 0 and node < len(self.prices):
             told = {key: hello[key] for key in ("lambda", "states") if key in hello}
             self.accept(node, {"lambda": self.setup.rest.price[node]} | told)
 
     def lose(self, node: int) -> None:
         """The agent is gone, and its setpoints stay in force."""
         self.roster.set_alive(self.roster.seats[node], False)
-        self.prices[node], self.states[node] = math.nan, ()
+        if node < len(self.prices):
+            self.prices[node], self.states[node] = math.nan, ()
         self.suspects.note(self.roster.seats[node].name, (), self.tick)
 
     def begin(self) -> list[Seat]:
@@ -171,10 +181,21 @@ class Simulation:
     def readings(self) -> list[Message]:
         """Each node's true measurement, addressed to its agent."""
         readings, tick = self.plant.sense(self.setup.reads_flows), self.tick
+        if self._stations:
+            for _ in range(self._stations):
+                readings.append(self._off_the_grid())
         for reading, seat in zip(readings, self.roster.seats, strict=True):
             reading["v"], reading["epoch"], reading["plan"] = VERSION, seat.epoch, seat.plan
             reading["tick"] = reading["taken"] = tick
         return readings
+
+    def _off_the_grid(self) -> Message:
+        """A station has no sensor. It gets the readings of an empty node, which tell nothing."""
+        reading: Message = {"omega": 0.0, "voltage": 1.0, "loss_share": 0.0, "p_load": 0.0, "q": 0.0}
+        reading["p_gen"] = reading["setpoint"] = 0.0
+        if self.setup.reads_flows:
+            reading["flows"] = []
+        return reading
 
     def measurements(self) -> list[Message]:
         """What each node's agent is sent. Call it once a tick."""
@@ -195,28 +216,34 @@ class Simulation:
     def is_sound(self, node: int, answer: Message) -> bool:
         """Whether what an agent tells for the record can be accepted."""
         name = self.roster.seats[node].name
+        states = self.setup.own_states.get(name, self.setup.states)
         return (
             (answer.get("lambda") is None or has_numbers(answer, ("lambda",)))
-            and (not self.scenario.grid.nodes[node].start or answer.get("run") in (None, True, False))
-            and ("states" not in answer or is_table([answer["states"]], 1, len(self.setup.states)))
+            and (name not in self._starters or answer.get("run") in (None, True, False))
+            and ("states" not in answer or is_table([answer["states"]], 1, len(states)))
             and ("counts" not in answer or self.counts.is_sound(name, answer["counts"]))
             and ("distrusts" not in answer or self.suspects.is_sound(name, answer["distrusts"]))
         )
 
     def accept(self, node: int, answer: Message) -> None:
+        on_grid = not self._stations or node < len(self.prices)
         if "p_gen" not in answer:
             if "error" in answer or "diverged" in answer:
                 self._failures[node] = answer
-        else:
+        elif on_grid:
             self._command(node, answer)
-        price = answer.get("lambda")
-        self.prices[node] = math.nan if price is None else float(price)
+        if on_grid:
+            price = answer.get("lambda")
+            self.prices[node] = math.nan if price is None else float(price)
         if ("distrusts" in answer or self.suspects.now) and self.suspects.note(
             self.roster.seats[node].name, answer.get("distrusts", ()), self.tick
         ):
             self.roster.regroup()
         if "states" in answer:
-            self.states[node] = answer["states"]
+            if on_grid and self._columns:
+                self.states[node] = [answer["states"][at] if at >= 0 else math.nan for at in self._columns[node]]
+            elif on_grid:
+                self.states[node] = answer["states"]
             if "counts" in answer:
                 self.counts.update(self.roster.seats[node].name, answer["counts"])
 

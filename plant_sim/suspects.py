@@ -51,7 +51,7 @@ def lies_told(scenario: Scenario, schedule: Schedule, tick: int) -> list[Message
         for span in sorted(schedule.spans["lie"], key=lambda span: span.start)
         if (lie := span.event.lie) and span.start < tick
         for other in scenario.neighbours[lie.node]
-        if lie.reaches(lie.node, other)
+        if lie.reaches(lie.node, other) and (lie.node, other) in scenario.weights
     ]
 
 

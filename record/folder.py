@@ -95,9 +95,9 @@ def new_earlier(folder: Path) -> Path:
 
 
 def plugin_references(scenario: Scenario) -> list[str]:
-    """Wherever a user's code can be named: the law, and the costs."""
+    """Wherever a user's code can be named: the laws, and the costs."""
     costs = (node.cost.function for node in scenario.grid.nodes if node.cost and node.cost.function)
-    return list(dict.fromkeys([scenario.controller.law, *costs]))
+    return list(dict.fromkeys([scenario.controller.law, *scenario.laws.values(), *costs]))
 
 
 def pack_plugins(scenario: Scenario) -> Pack:

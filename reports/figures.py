@@ -129,18 +129,18 @@ def _network(scenario: Scenario) -> Figure:
     figure = Figure((WIDTH, 2.0) if size <= 40 else (2 * WIDTH, 4.2), layout="constrained")
     axes = figure.subplots()
     axes.set_axis_off()
-    at, taps = (dict(zip(grid.names, (places * (1, -1)).tolist(), strict=True)) for places in positions(grid))
+    at, taps = (dict(zip(scenario.agents, (places * (1, -1)).tolist(), strict=True)) for places in positions(scenario))
     for edges, style, colour in ((unwired_links(scenario), "--", "#e07b00"), (grid.connections, "-", "#8b95a3")):
         segments = [(taps[a], taps[b]) for a, b in edges]
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=0.6, linestyles=style, zorder=0))
-    handles, kinds = [], nodes_by_kind(grid)
+    handles, kinds = [], nodes_by_kind(scenario)
     for kind, names in kinds.items():
         x, y = zip(*(at[name] for name in names), strict=True)
         width = min(6.0, max(1.0, 50 / size**0.5))
         handles += axes.plot(
             x, y, SYMBOLS[kind].marker, color=SYMBOLS[kind].colour, markersize=width, markeredgewidth=0
         )
-    for name in grid.names if size <= LABELS_UP_TO else ():
+    for name in scenario.agents if size <= LABELS_UP_TO else ():
         axes.annotate(name[:16], at[name], (3, 3), textcoords="offset points", fontsize=7, parse_math=False)
     if grid.utility is not None:
         tie = np.array([places[grid.names[grid.utility]] for places in (at, taps)])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from ..core.formats.grid import Grid
+from ..core.formats.scenario import Scenario
 from ..plant_sim.physics.network import Floats
 
 PIVOTS = 50
@@ -14,8 +14,16 @@ PAGE = np.array([1.7, 1.0])  # about the shape in which a layout is drawn
 REFINE_UP_TO = 400  # nodes; the refinement is quadratic
 
 
-def positions(grid: Grid) -> tuple[Floats, Floats]:
-    return places(len(grid.nodes), [(grid.index[a], grid.index[b]) for a, b in grid.connections], grid.utility)
+def positions(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Of each agent."""
+    index, grid = scenario.agents, scenario.grid
+    lines, links = ([(index[a], index[b]) for a, b in edges] for edges in (grid.connections, scenario.pairs))
+    return places(len(index), lines + tethers(len(grid.nodes), links), grid.utility)
+
+
+def tethers(nodes: int, links: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    """One link of each station. All of them would pull the grid out of shape."""
+    return list({max(link): link for link in links if max(link) >= nodes}.values())
 
 
 def places(size: int, lines: Sequence[tuple[int, int]], utility: int | None) -> tuple[Floats, Floats]:

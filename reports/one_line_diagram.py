@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from ..core.formats.grid import Grid
 from ..core.formats.scales import Scales
 from ..core.formats.scenario import Scenario
 from ..core.kinds import SYMBOLS
@@ -28,17 +27,17 @@ def _text(x: float, y: float, text: str, style: str = "") -> str:
     return f'<text class="{style}" x="{x:.0f}" y="{y:.0f}">{escape(text)}</text>'
 
 
-def nodes_by_kind(grid: Grid) -> dict[str, list[str]]:
+def nodes_by_kind(scenario: Scenario) -> dict[str, list[str]]:
     """In the legend's order."""
     names: dict[str, list[str]] = {kind: [] for kind in SYMBOLS}
-    for node in grid.nodes:
-        names[node.kind].append(node.id)
+    for name, kind in scenario.kinds.items():
+        names[kind].append(name)
     return {kind: own for kind, own in names.items() if own}
 
 
 def unwired_links(scenario: Scenario) -> list[tuple[str, str]]:
     wired = {frozenset(edge) for edge in scenario.grid.connections}
-    return [(a, b) for a, b in scenario.links if a < b and frozenset((a, b)) not in wired]
+    return [(a, b) for a, b in scenario.pairs if frozenset((a, b)) not in wired]
 
 
 def network_svg(scenario: Scenario, summary: Mapping[str, Any], marks: Mapping[Any, str]) -> str:
@@ -53,6 +52,7 @@ def network_svg(scenario: Scenario, summary: Mapping[str, Any], marks: Mapping[A
 
 class _Picture:
     def __init__(self, scenario: Scenario, summary: Mapping[str, Any]) -> None:
+        self._scenario = scenario
         self._grid = grid = scenario.grid
         size = len(grid.nodes)
         self.height, self._radius = (
@@ -60,7 +60,7 @@ class _Picture:
         )
         span, corner = (WIDTH - 5 * MARGIN, self.height - 2 * MARGIN), (2 * MARGIN, MARGIN)
         self._at, self._taps = (
-            dict(zip(grid.names, (places * span + corner).tolist(), strict=True)) for places in positions(grid)
+            dict(zip(scenario.agents, (places * span + corner).tolist(), strict=True)) for places in positions(scenario)
         )
         self._radio, self._price = unwired_links(scenario), Scales.of(grid).price
         self._loading, self._islanded = summary.get("line_loading", []), summary.get("islanded")
@@ -77,9 +77,16 @@ class _Picture:
         (x, y), (far_x, far_y) = self._taps[a], self._taps[b]
         return x + share * (far_x - x), y + share * (far_y - y)
 
+    def _turned(self, a: str, b: str, share: float = 0.5) -> str:
+        (x, y), (far_x, far_y) = self._along(a, b, share), self._taps[b]
+        return f"translate({x:.0f} {y:.0f})rotate({math.degrees(math.atan2(far_y - y, far_x - x)):.0f})"
+
     def lines(self) -> str:
         grid = self._grid
         parts = [self._path(self._radio, "radio"), self._path(grid.edges, "wire"), self._path(grid.sharing, "busbar")]
+        for a, b in self._scenario.links:
+            if (b, a) not in self._scenario.weights:
+                parts.append(f'<path d="M-6-5L6 0-6 5z" fill="#e07b00" transform="{self._turned(a, b, 0.6)}"/>')
         # Of lines side by side, the most loaded is on top.
         rated = sorted(self._loading, key=lambda entry: entry["end"])
         for entry in rated:
@@ -88,8 +95,7 @@ class _Picture:
             parts.append(self._path([(a, b)], "rated", loading_colour(entry["end"]), tip))
         for line in grid.lines if len(grid.nodes) <= LABELS_UP_TO else ():
             if line.transformer:
-                (x, y), (far_x, far_y) = self._along(line.start, line.end), self._taps[line.end]
-                turn = f"translate({x:.0f} {y:.0f})rotate({math.degrees(math.atan2(far_y - y, far_x - x)):.0f})"
+                turn = self._turned(line.start, line.end)
                 parts.append(
                     f'<g class="transformer" transform="{turn}"><circle cx="-4" r="7"/><circle cx="4" r="7"/></g>'
                 )
@@ -116,18 +122,18 @@ class _Picture:
 
     def nodes(self) -> str:
         parts, radius, size = [], self._radius, len(self._grid.nodes)
-        for node in self._grid.nodes:
-            (x, y), tip, price = self._at[node.id], f"{node.id}: {node.kind}", self._prices.get(node.id)
+        for name, kind in self._scenario.kinds.items():
+            (x, y), tip, price = self._at[name], f"{name}: {kind}", self._prices.get(name)
             if price is None:
-                parts.append(_shape(node.kind, x, y, radius, tip, "none" if self._prices else None))
+                parts.append(_shape(kind, x, y, radius, tip, "none" if self._prices else None))
             else:
                 fill, text = ramp_colour((price - self._low) / (self._high - self._low)), self._price.text(price)
-                parts.append(_shape(node.kind, x, y, radius, f"{tip}, price {text}", fill))
+                parts.append(_shape(kind, x, y, radius, f"{tip}, price {text}", fill))
                 if size <= READINGS_UP_TO:
                     parts.append(_text(x + radius + 2, y + radius, text, "reading"))
             if size <= LABELS_UP_TO:
                 place = f'x="{x + radius + 2:.0f}" y="{y - radius / 2:.0f}" font-size="{min(15, radius + 5):.0f}"'
-                parts.append(f"<text {place}>{escape(node.id[:16])}</text>")
+                parts.append(f"<text {place}>{escape(name[:16])}</text>")
         return "".join(parts)
 
     def mark(self, place: str | tuple[str, str], text: str) -> str:
@@ -139,7 +145,7 @@ class _Picture:
         )
 
     def kinds_key(self, y: float) -> str:
-        kinds, fill = list(nodes_by_kind(self._grid)), "#fff" if self._prices else None
+        kinds, fill = list(nodes_by_kind(self._scenario)), "#fff" if self._prices else None
         notes = ["dashed: a link with no line"] * bool(self._radio) + ["black: one busbar"] * bool(self._grid.sharing)
         parts = [
             _shape(kind, MARGIN + 105 * k, y, 7, fill=fill) + _text(MARGIN + 105 * k + 14, y + 5, kind)

@@ -62,7 +62,7 @@ def _marks(run: Run) -> dict[str, str]:
                 found.setdefault(str(check["node"]), {})[summary_text.check_row(check)[0].lower()] = None
     for lie in run.summary.get("lies", ()):
         found.setdefault(str(lie["by"]), {})["lied"] = None
-    return {node: f"{node[:16]}: {', '.join(what)}" for node, what in found.items() if node in run.scenario.grid.index}
+    return {node: f"{node[:16]}: {', '.join(what)}" for node, what in found.items() if node in run.scenario.agents}
 
 
 def _verdict(run: Run) -> str:

@@ -54,7 +54,7 @@ class Recorder:
         self._measured = measured
         self._prepared, self._folder, self._listener, self._report = prepared, folder, listener, report
         scenario = prepared.scenario
-        self._trace = TraceWriter(folder, scenario.grid, scenario.tick, prepared.law.states)
+        self._trace = TraceWriter(folder, scenario.grid, scenario.tick, prepared.setup.states)
         self._monitor = (MeasuredMonitor if measured else Monitor)(scenario, prepared.setting)
         self._events: list[Event] = []  # all of them, once an operator has changed any
         self._notices = list(prepared.notices)
@@ -132,6 +132,7 @@ class Recorder:
         passed = finished and all(check["passed"] for check in findings["checks"])
         incomplete = finished and all(check["passed"] or "unjudged" in check for check in findings["checks"])
         otherwise = "incomplete" if incomplete else "stopped" if outcome == "interrupted" else "fail"
+        name, configs = scenario.controller.law, self._prepared.configs
         summary: dict[str, Any] = {
             "format": RUN_FORMAT,
             "gridflock": __version__,
@@ -139,8 +140,8 @@ class Recorder:
             "outcome": outcome,
             "reason": reason,
             "advice": advice(findings["checks"], law),
-            "law": scenario.controller.law,
-            "guard": self._prepared.configs[0]["parameters"].get("guard"),
+            "law": name,
+            "guard": next((own["parameters"].get("guard") for own in configs if own["law"] == name), None),
             **facts,
             "base_mva": scenario.grid.base_mva,
             "typical_price": self._prepared.setting.price,

@@ -142,7 +142,7 @@ def _findings(
         return Finding(value, {"node": node, "t": simulation.time}, known=value is not None)
 
     groups = simulation.roster.groups(simulation.tick)
-    if max(map(len, groups), default=0) < len(simulation.prices):
+    if max(map(len, groups), default=0) < len(simulation.prices) - len(simulation.scenario.idle):
         return {}, ["Optimality was not checked: the run ended with an agent dead or cut off."]
     findings = {"voltage_limits": finding(*found["voltage_limits"])}
     conditions = [found[name] for name in found if name not in ("balance", "voltage_limits")]

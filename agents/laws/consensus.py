@@ -10,7 +10,7 @@ from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox
 from ..node import LocalNode, Start
-from .control_blocks import gain, mean_of, positive
+from .control_blocks import gain, positive, weighted_mean
 from .droop import Droop, regulates
 
 
@@ -51,15 +51,16 @@ class Consensus(Droop):
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         node, given = self.node, self.parameters
         if not regulates(node):
-            self._shown = {field: mean_of(inbox, field) for field in self._shown}
+            self._shown = {field: weighted_mean(node, inbox, field, own) for field, own in self._shown.items()}
             if node.traits.renewable:
                 self._follow(node.p_max)
             return
         own = self._shown = self._own_values(measured)
-        errors = {field: add_up(own[field] - heard[field] for heard in inbox.values()) for field in own}
+        weights = node.in_neighbours
+        errors = {field: add_up(weights[name] * (own[field] - inbox[name][field]) for name in inbox) for field in own}
         errors["omega"] += self._pinning * own["omega"]
         errors["voltage"] += self._pinning * (own["voltage"] - given["voltage_reference"])
-        weight = len(inbox) + self._pinning
+        weight = add_up(weights.values()) + self._pinning
 
         # Implicit in the node's own term, so that no tick and no number of neighbours makes it unstable.
         step = self.tick / (1 + self.tick * weight * max(given["c_frequency"], given["c_power"]))

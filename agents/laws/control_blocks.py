@@ -33,6 +33,15 @@ def mean_of(heard: Inbox, field: str) -> float:
     return float(add_up(message[field] for message in heard.values())) / len(heard)
 
 
+def weighted_mean(node: LocalNode, heard: Inbox, field: str, own: float) -> float:
+    """By the links' weights. It is `own` at a node that hears no one."""
+    total = weights = 0.0
+    for name, message in heard.items():
+        total += node.in_neighbours[name] * message[field]
+        weights += node.in_neighbours[name]
+    return total / weights if heard else own
+
+
 def pushes_on_limit(node: LocalNode, p_gen: float, error: float) -> bool:
     """Whether integrating this error would only wind up. The utility's limits are for the others to hold."""
     if node.traits.ties:

@@ -14,7 +14,7 @@ from ...core.sums import add_up
 from ...core.units import clip
 from ..law import Inbox, Totals
 from ..node import Start
-from .control_blocks import gain, lag, mean_of, positive, pushes_on_limit, working_cost
+from .control_blocks import gain, lag, positive, pushes_on_limit, weighted_mean, working_cost
 from .droop import Droop, regulates
 from .priced import PRICE
 
@@ -47,12 +47,12 @@ class Dapi(Droop):
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         super().rejoin(measured, heard)
-        if heard:
-            self.price = mean_of(heard, "lambda")
+        self.price = weighted_mean(self.node, heard, "lambda", self.price)
 
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         node, given, omega = self.node, self.parameters, measured["omega"]
-        self.price += self.tick / (self.tick + given["tau_average"]) * (mean_of(inbox, "lambda") - self.price)
+        mean = weighted_mean(node, inbox, "lambda", self.price)
+        self.price += self.tick / (self.tick + given["tau_average"]) * (mean - self.price)
         if self._cost:
             if not pushes_on_limit(node, self.p_gen, omega):
                 self.price -= self.tick * given["integral_gain"] * node.damping * omega
@@ -71,10 +71,10 @@ class Dapi(Droop):
     def _restore_voltage(self, measured: Measurement, inbox: Inbox) -> None:
         node, given = self.node, self.parameters
         if not regulates(node):
-            self._share = mean_of(inbox, "share")
+            self._share = weighted_mean(node, inbox, "share", self._share)
             return
         self._share = self._own_share(measured)
-        unequal = add_up(self._share - heard["share"] for heard in inbox.values())
+        unequal = add_up(node.in_neighbours[name] * (self._share - heard["share"]) for name, heard in inbox.items())
         error = given["beta"] * (measured["voltage"] - given["voltage_reference"]) + given["b"] * unequal
         change = -self.tick / given["kappa"] * error
         if node.real:

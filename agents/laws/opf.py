@@ -81,7 +81,7 @@ class Opf(Law):
     }
     states = ("mu_low", "mu_high", "eta")
     equal_prices = False
-    optimal = True
+    optimal = two_way = True
 
     price: float
     eta: float

@@ -17,6 +17,8 @@ class PricedLaw(Law):
     mu_low: float  # μ−, the multiplier of the lower voltage limit
     mu_high: float  # μ+
 
+    two_way = True
+
     def start(self, start: Start, measured: Measurement) -> None:
         self.price = start.price
         self.virtual_flows = {name: start.virtual_flows[name] for name in self.node.neighbours}

@@ -77,7 +77,7 @@ class Robust(PricedLaw):
         super().start(start, measured)
         node, h, given = self.node, self.tick, self._given
         self._cost = working_cost(node, p_gen, h)
-        self.unreported = 0.0
+        self.unreported = start.unreported
         self._handover = Handover(h)
         # Smoothed, since on a resistive feeder the share follows the unit's own swing and would feed it.
         self._losses = measured["loss_share"]

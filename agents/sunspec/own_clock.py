@@ -38,10 +38,10 @@ class OwnClock:
         self._station, self._period = station, config["tick"]
         topics = Topics(run)
         self._senders = {topics.link(name, agent.name): name for name in agent.incoming}
-        self._links_out = {name: topics.link(agent.name, name) for name in agent.incoming}
+        self._links_out = {name: topics.link(agent.name, name) for name in agent.receivers}
         self._orders, self._reports = topics.order(agent.name), topics.setpoint(agent.name)
         self._connection = Connection(endpoint, [*self._senders, self._orders], self._on, optional=[self._orders])
-        self._epochs: dict[str, int | None] = dict.fromkeys(agent.incoming)
+        self._epochs: dict[str, int | None] = dict.fromkeys(agent.neighbours)
         self._began, self._lead = monotonic(), 0
         self._since = 0  # its first tick, once it has one
         self._report_at = 0
@@ -112,7 +112,7 @@ class OwnClock:
                 continue
             if not name:
                 self._on_order(message)
-            elif self._agent.is_readable(message):
+            elif self._agent.is_readable(name, message):
                 self._on_link(name, message)
 
     def _on_link(self, name: str, message: Message) -> None:

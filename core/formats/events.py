@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
 from .. import units
 from ..errors import InputError, Problem, given_at, listing
-from ..graph import adjacency
+from ..graph import Edge, adjacency
 from .document import adopt
 from .file_keys import File
 from .grid import Grid
@@ -200,10 +200,18 @@ class Setting(Protocol):
     def neighbours(self) -> dict[str, list[str]]: ...
 
     @property
+    def weights(self) -> dict[Edge, float]: ...
+
+    @property
+    def station_names(self) -> list[str]: ...
+
+    @property
     def external(self) -> Collection[str]: ...
 
     @property
     def programs(self) -> Collection[str]: ...
+
+    def require_agent(self, name: str, *path: str | int) -> None: ...
 
 
 def _check_unit(change: Availability | Trip, setting: Setting) -> None:
@@ -280,16 +288,24 @@ def _boundary(island: list[str], grid: Grid) -> list[int]:
 
 
 def _require_link(a: str | None, b: str | None, setting: Setting) -> None:
-    if a and b and b not in setting.neighbours[a]:
-        raise Problem(f"there is no link from {a} to {b}. Node {a} talks to: {listing(setting.neighbours[a])}.")
+    """None stands for anyone."""
+    near = setting.neighbours.get(a or b or "", [])
+    tried = [(a, b)] if a and b else [(a or other, b or other) for other in near] if a or b else setting.weights
+    if not any(link in setting.weights for link in tried):
+        ends = f" from {a}" * bool(a) + f" to {b}" * bool(b)
+        others = listing(other for other in near if (a, other) in setting.weights)
+        remedy = f"Node {a} talks to: {others}" if others else "Add one under `communication`"
+        raise Problem(f"there is no link{ends}. {remedy}.")
 
 
 def _check_link(fault: LinkFault, setting: Setting) -> None:
     a, b = fault.between or (fault.sender, fault.receiver)
-    _require_link(a, b, setting)
+    if not (fault.between and (b, a) in setting.weights):
+        _require_link(a, b, setting)
 
 
 def _check_lie(lie: Lie, setting: Setting) -> None:
+    _require_link(lie.node, None, setting)
     for name in lie.to or ():
         _require_link(lie.node, name, setting)
 
@@ -312,6 +328,7 @@ class Effect:
     fault: bool = False  # `inject heal` ends it, and charts shade it
     on_grid: bool = False  # the plant applies it
     on_links: bool = False  # it can change what the links do to messages
+    on_agents: bool = False  # it can name a station
     planned: bool = False  # those whom it touches have its times from the start, and keep to them on their own
     check: Callable[[Any, Setting], None] | None = None  # raises Problem
     opens: Callable[[Any, Grid], list[int]] | None = None  # the lines that it opens
@@ -338,12 +355,15 @@ class Event(Model):
     utility: Annotated[SupplyChange | None, Effect(on_grid=True, check=_check_supply)] = None
     generator: Annotated[HandSwitch | None, Effect(fault=True, on_grid=True, check=_check_hand_switch)] = None
     refuel: Annotated[Refuel | None, Effect(on_grid=True, check=_check_refuel)] = None
-    link: Annotated[LinkFault | None, Effect(fault=True, on_links=True, planned=True, check=_check_link)] = None
-    partition: Annotated[
-        Annotated[list[Nodes], Field(min_length=1)] | None, Effect(fault=True, on_links=True, check=_check_partition)
+    link: Annotated[
+        LinkFault | None, Effect(fault=True, on_links=True, on_agents=True, planned=True, check=_check_link)
     ] = None
-    crash: Annotated[NodeId | None, Effect(fault=True, check=_check_crash)] = None
-    lie: Annotated[Lie | None, Effect(fault=True, planned=True, check=_check_lie)] = None
+    partition: Annotated[
+        Annotated[list[Nodes], Field(min_length=1)] | None,
+        Effect(fault=True, on_links=True, on_agents=True, check=_check_partition),
+    ] = None
+    crash: Annotated[NodeId | None, Effect(fault=True, on_agents=True, check=_check_crash)] = None
+    lie: Annotated[Lie | None, Effect(fault=True, on_agents=True, planned=True, check=_check_lie)] = None
     measurement: Annotated[MeasurementFault | None, Effect(fault=True, planned=True)] = None
     setpoint: Annotated[SetpointFault | None, Effect(fault=True, planned=True)] = None
 
@@ -376,7 +396,9 @@ class Event(Model):
         """Raise Problem, at a place under `path`, if the event does not fit the scenario."""
         own = getattr(self, self.kind)
         for name, place in _mentions(own, (self.kind,)):
-            setting.grid.require(name, *path, *place)
+            if name in setting.station_names and not self.effect.on_agents:
+                raise Problem(f"{name} is a station, which has no place on the grid. Name a node.", *path, *place)
+            (setting.require_agent if self.effect.on_agents else setting.grid.require)(name, *path, *place)
         try:
             if self.effect.check:
                 self.effect.check(own, setting)

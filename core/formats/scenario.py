@@ -9,7 +9,6 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
-    TypeAdapter,
     WithJsonSchema,
     model_validator,
 )
@@ -17,9 +16,10 @@ from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from .. import units
 from ..checks import CHECKS
-from ..errors import InputError, Problem, suggestion
-from ..graph import adjacency, components, name_parts
-from .communication import GRAPHS, links_of
+from ..errors import InputError, Problem, listing
+from ..graph import Edge, adjacency, components, name_parts
+from ..kinds import STATION
+from .communication import ALONE, CENTRAL, CENTRE, Communication, ends_of, weights_of
 from .document import Map, locate
 from .events import Event, FaultSpec
 from .expect import Expect
@@ -28,7 +28,7 @@ from .file_keys import File
 from .grid import Grid
 from .plant_case import PlantCase
 from .quantities import Base
-from .values import FORMAT, SITE_FORMAT, Format, Fraction, Model, NodeId, Pair, Period, plain_name
+from .values import FORMAT, SITE_FORMAT, Format, Fraction, Model, NodeId, Period
 
 USUAL_STEP = 0.05
 MAX_TICKS = 1_000_000_000
@@ -40,12 +40,16 @@ def _duration(value: object) -> float:
     return math.inf if value in ("forever", math.inf) else units.seconds(value)
 
 
-def _communication(value: object) -> object:
-    if isinstance(value, list):
-        return TypeAdapter(list[Pair]).validate_python(value)
-    if not isinstance(value, str) or value not in GRAPHS:
-        raise ValueError(f"unknown graph '{value}'. {suggestion(str(value), GRAPHS)} A list of pairs works too.")
-    return value
+class NodeController(Model):
+    """Further keys are parameters that differ at this node."""
+
+    model_config = ConfigDict(extra="allow")
+    law: Annotated[str | None, File.CODE] = Field(None, description="another law, which starts from its own defaults")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, data: Any) -> Any:
+        return {"law": data} if isinstance(data, str) else data
 
 
 class Controller(Model):
@@ -54,7 +58,7 @@ class Controller(Model):
     model_config = ConfigDict(extra="allow")
     law: Annotated[str, File.CODE] = "robust"
     start: Literal["equal_price", "optimum"] | None = Field(None, description="the resting point; left out: the law's")
-    nodes: dict[NodeId, dict[str, Any]] = Field({}, description="parameters that differ at single nodes")
+    nodes: dict[NodeId, NodeController] = Field({}, description="what differs at single nodes")
 
     @model_validator(mode="before")
     @classmethod
@@ -90,7 +94,8 @@ class Scenario(Model):
     )
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 1
     controller: Controller = Controller()
-    communication: Annotated[str | list[list[str]], BeforeValidator(_communication)] = "lines"
+    stations: list[NodeId] = Field([], description="agents that have links, and no place on the grid")
+    communication: Communication = "lines"
     network: FaultSpec = FaultSpec()
     external: External = Field([], description="nodes whose agent is the user's own program")
     events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = []
@@ -112,9 +117,9 @@ class Scenario(Model):
         self._check_size()
         self._check_graph()
         for position, name in enumerate(self.external):
-            self.grid.require(name, "external", name if isinstance(self.external, dict) else position)
+            self.require_agent(name, "external", name if isinstance(self.external, dict) else position)
         for name in self.controller.nodes:
-            self.grid.require(name, "controller", "nodes", name)
+            self.require_agent(name, "controller", "nodes", name)
         for position, event in enumerate(self.events):
             self.check_event(event, "events", position)
         for position, window in enumerate(self.expect.during):
@@ -137,16 +142,33 @@ class Scenario(Model):
             raise Problem(f"the trace would pass the limit of {MAX_ROWS:,} rows. Use a longer `sample`.", "duration")
 
     def _check_graph(self) -> None:
+        for position, name in enumerate(self.station_names):
+            if name in self.grid.index or name in self.station_names[:position]:
+                remedy = "Give the station a name of its own, under `stations`."
+                raise Problem(f"there is an agent '{name}' already. {remedy}", "stations", position)
+        if self.communication == "star" and not self.station_names:
+            raise Problem("a star needs a station in its middle. Add `stations: [centre]`.", "communication")
         if isinstance(self.communication, str):
             return
-        for position, (a, b) in enumerate(self.communication):
-            self.grid.require(a, "communication", position, 0)
-            self.grid.require(b, "communication", position, 1)
-            if a == b:
-                raise Problem(f"node {a} is linked to itself. Correct one end.", "communication", position)
-        parts = components(self.grid.names, self.links)
+        for position, entry in enumerate(self.communication):
+            for place, name in (ends := ends_of(entry)).items():
+                self.require_agent(name, "communication", position, *place)
+            if len(set(ends.values())) == 1:
+                raise Problem(f"node {name} is linked to itself. Correct one end.", "communication", position)
+        listed = weights_of(self.communication, self.grid, ())
+        linked = {name for link in listed for name in link}
+        if alone := [name for name in self.station_names if name not in linked]:
+            raise Problem(f"the station {alone[0]} has no link. Add one, or write `star`.", "communication")
+        parts = components([name for name in self.agents if name in linked], listed)
         if len(parts) > 1:
             raise Problem(f"the graph falls into parts: {name_parts(parts)}. Link them.", "communication")
+
+    def require_agent(self, name: str, *path: str | int) -> None:
+        if name not in self.grid.index and self.station_names and name not in self.station_names:
+            known = listing([*self.station_names, *self.grid.names])
+            raise Problem(f"there is no node or station '{name}'. Choose from: {known}.", *path)
+        if name not in self.station_names:
+            self.grid.require(name, *path)
 
     @property
     def endless(self) -> bool:
@@ -173,14 +195,53 @@ class Scenario(Model):
     def longest_step(self) -> float:
         return self.plant_step or (self.tick if self.grid.is_site else USUAL_STEP)
 
+    @property
+    def station_names(self) -> list[str]:
+        return self.stations or [CENTRE] * (self.controller.law == CENTRAL)
+
     @cached_property
-    def links(self) -> list[tuple[str, str]]:
-        """Every directed link."""
-        return [(name, other) for name, others in self.neighbours.items() for other in others]
+    def agents(self) -> dict[str, int]:
+        """Each one's position. The grid's nodes come first, and then the stations."""
+        return {name: position for position, name in enumerate([*self.grid.names, *self.station_names])}
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """Each agent's."""
+        return dict.fromkeys(self.agents, STATION.name) | {node.id: node.kind for node in self.grid.nodes}
+
+    @cached_property
+    def weights(self) -> dict[Edge, float]:
+        """Of every directed link."""
+        is_star = self.controller.law == CENTRAL and isinstance(self.communication, str)
+        weights = weights_of("star" if is_star else self.communication, self.grid, self.station_names)
+        alone = {name for name, own in self.controller.nodes.items() if own.law == ALONE != self.controller.law}
+        return {link: weight for link, weight in weights.items() if alone.isdisjoint(link)} if alone else weights
+
+    @cached_property
+    def links(self) -> list[Edge]:
+        """Every directed link, by its sender."""
+        return [(a, b) for a, others in self.neighbours.items() for b in others if (a, b) in self.weights]
+
+    @cached_property
+    def pairs(self) -> list[Edge]:
+        """Each two agents that have a link, either way, once."""
+        return [(a, b) for a, others in self.neighbours.items() for b in others if self.agents[a] < self.agents[b]]
 
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
-        return adjacency(self.grid.names, links_of(self.communication, self.grid))
+        """Those to which each agent has a link, or from which it has one."""
+        return adjacency(self.agents, self.weights)
+
+    @cached_property
+    def idle(self) -> set[str]:
+        """The loads that have no link and cannot be shed, where a law would have nothing to do."""
+        return {node.id for node in self.grid.nodes if not self.neighbours[node.id] and not node.is_unit}
+
+    @cached_property
+    def laws(self) -> dict[str, str]:
+        """Each agent's."""
+        own = {name: entry.law for name, entry in self.controller.nodes.items() if entry.law}
+        return dict.fromkeys(self.agents, self.controller.law) | dict.fromkeys(self.idle, ALONE) | own
 
     @property
     def programs(self) -> dict[str, Program]:
@@ -210,6 +271,4 @@ class Scenario(Model):
             data["expect"].setdefault("ride_through", {})
         data["duration"] = "forever" if self.endless else self.duration
         data["controller"] = {"law": self.controller.law} | data.get("controller", {})
-        if not isinstance(self.communication, str):
-            data["communication"] = [[plain_name(name) for name in pair] for pair in self.communication]
         return {key: data[key] for key in Scenario.model_fields if key in data}

@@ -15,6 +15,7 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
 from .. import units
 from ..errors import InputError, Problem, suggestion
@@ -137,22 +138,29 @@ _REMEDIES = {
 }
 
 
+def _problem(error: ErrorDetails, *path: str | int) -> Problem:
+    context = error.get("ctx", {})
+    cause = context.get("error")
+    if cause is not None:
+        message = str(cause)
+    elif error["type"] in _REMEDIES:
+        message = _REMEDIES[error["type"]].format(input=str(error["input"])[:40], **context)
+    else:
+        message = f"{error['msg']}."
+    return Problem(message, *path, *error["loc"], *getattr(cause, "path", ()))
+
+
+def first_problem(failure: ValidationError, *path: str | int) -> Problem:
+    """Of a part that was checked on its own, and is at `path`."""
+    return _problem(failure.errors()[0], *path)
+
+
 def validate(model: type[M], document: Map) -> M:
     try:
         return model.model_validate(document)
     except ValidationError as failure:
         errors = failure.errors()
-    lines = []
-    for error in errors[:5]:
-        context = error.get("ctx", {})
-        cause = context.get("error")
-        if cause is not None:
-            message = str(cause)
-        elif error["type"] in _REMEDIES:
-            message = _REMEDIES[error["type"]].format(input=str(error["input"])[:40], **context)
-        else:
-            message = f"{error['msg']}."
-        lines.append(f"{locate(document, (*error['loc'], *getattr(cause, 'path', ())))}: {message}")
+    lines = [f"{locate(document, problem.path)}: {problem}" for problem in map(_problem, errors[:5])]
     if len(errors) > len(lines):
         lines.append(f"... and {len(errors) - len(lines)} more.")
     raise InputError("\n".join(lines))

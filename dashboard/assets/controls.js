@@ -64,7 +64,7 @@ function presetLie({ fields, dimensions, physical, units }) {
 }
 
 export function offer(setting) {
-  const names = setting.nodes;
+  const names = setting.agents;
   const fill = (id, labels) => {
     $(id).replaceChildren();
     labels.forEach((label, place) => $(id).add(new Option(label, place)));

@@ -33,7 +33,7 @@ function tie({ breaker, p_gen: power }) {
 }
 
 function showFigures(frame, faultsOf) {
-  const size = setting.nodes.length;
+  const size = setting.agents.length;
   const [slowest, fastest] = range(frame.frequency);
   const [low, high] = range(frame.voltage).map((value) => figure(value && value * setting.level));
   const perUnit = range(frame.voltage).map((value) => fixed(value, 3));

@@ -61,11 +61,13 @@ export class Network {
       group.onclick = () => choose("link", place);
       return { group, tip: add(group, "title"), label: add(labels, "text", { x: (x1 + x2) / 2, y: (y1 + y2) / 2 + 4 }) };
     });
+    for (const link of setting.one_way) this.addArrow(svg, taps, link, { class: "one-way" }, 0.6, 5);
     if (setting.utility !== null) this.addBreaker(svg, at[setting.utility], taps[setting.utility]);
-    this.nodes = setting.nodes.map((name, place) => {
+    this.kinds = setting.agents.map((_, place) => setting.kinds[place] ?? "station");
+    this.nodes = setting.agents.map((name, place) => {
       const group = add(svg, "g", { class: "node", id: `node-${place}`, transform: `translate(${at[place]})` });
       add(group, "circle", { class: "halo", r: radius * 1.9 });
-      const shape = add(group, "path", { class: "shape", d: this.shape(setting.kinds[place]), transform: `scale(${radius})` });
+      const shape = add(group, "path", { class: "shape", d: this.shape(this.kinds[place]), transform: `scale(${radius})` });
       add(group, "path", { class: "cross", d: "M-1-1L1 1M1-1L-1 1", transform: `scale(${Math.max(5, radius * 1.15)})` });
       if (size <= NAMES_UP_TO) {
         add(group, "text", { class: this.detailed ? "name" : "", y: -radius - 4, "font-size": this.detailed ? 14 : 10 }, name.slice(0, 16));
@@ -78,6 +80,13 @@ export class Network {
     svg.append(labels); // on top of the nodes
     Object.assign(this, { taps, doubts: add(svg, "g", { id: "doubts" }) });
     this.drawKey([...wired].some((key) => !linked.has(key)), [...linked].some((key) => !wired.has(key)));
+  }
+
+  addArrow(parent, taps, ends, attributes, along, size) {
+    const [[x, y], [farX, farY]] = ends.map((node) => taps[node]);
+    const turn = (Math.atan2(farY - y, farX - x) * 180) / Math.PI;
+    const transform = `translate(${x + along * (farX - x)} ${y + along * (farY - y)})rotate(${turn})scale(${size})`;
+    add(parent, "path", { ...attributes, d: ARROW, transform });
   }
 
   addBreaker(svg, [x1, y1], [x2, y2]) {
@@ -103,7 +112,7 @@ export class Network {
     const shape = (kind) => ({ class: "shape", d: this.shape(kind), transform: "scale(5)" });
     const stroke = { class: "stroke", d: "M-12 0H12" };
     $("key").replaceChildren(
-      ...[...new Set(this.setting.kinds)].map((kind) => entry(kind, "", shape(kind))),
+      ...[...new Set(this.kinds)].map((kind) => entry(kind, "", shape(kind))),
       entry("voltage outside limits", "outside", shape("generator")),
       entry("at its limit, or sheds", "limited", shape("generator")),
       entry("agent down", "down", { class: "cross", d: "M-5-5L5 5M5-5L-5 5" }),
@@ -156,22 +165,22 @@ export class Network {
     $("key").classList.toggle("lies", frame.lies.length + frame.suspects.length > 0);
     const liars = new Set(frame.lies.map(([sender]) => sender));
     this.doubts.replaceChildren();
-    for (const ends of frame.suspects) {
-      const [[x, y], [farX, farY]] = ends.map((node) => this.taps[node]);
-      const turn = (Math.atan2(farY - y, farX - x) * 180) / Math.PI;
-      const transform = `translate(${x + 0.35 * (farX - x)} ${y + 0.35 * (farY - y)})rotate(${turn})scale(8)`;
-      add(this.doubts, "path", { class: "distrust", d: ARROW, transform });
-    }
+    for (const ends of frame.suspects) this.addArrow(this.doubts, this.taps, ends, { class: "distrust" }, 0.35, 8);
     this.nodes.forEach(({ group, shape, readings, tip }, node) => {
-      const [value, held] = [isDead(setting, frame, node) ? null : frame[name][node], restraint(setting, frame, node)];
-      shape.style.fill = value === null ? "#fff" : colour(setting.ramp, (value - low) / (high - low));
       group.classList.toggle("down", down.has(node));
-      group.classList.toggle("limited", Boolean(held));
       group.classList.toggle("lying", liars.has(node));
-      group.classList.toggle("tripped", tripped.has(node));
-      group.classList.toggle("outside", isOutside(setting, frame, node));
       group.classList.toggle("chosen", node === chosen.node);
       group.onpointerenter = () => (tip.textContent = describeNode(setting, frame, node));
+      if (node >= setting.nodes.length) {
+        shape.style.fill = "#fff"; // a station measures nothing
+        if (this.detailed) readings[0].textContent = down.has(node) ? "agent down" : "";
+        return;
+      }
+      const [value, held] = [isDead(setting, frame, node) ? null : frame[name][node], restraint(setting, frame, node)];
+      shape.style.fill = value === null ? "#fff" : colour(setting.ramp, (value - low) / (high - low));
+      group.classList.toggle("limited", Boolean(held));
+      group.classList.toggle("tripped", tripped.has(node));
+      group.classList.toggle("outside", isOutside(setting, frame, node));
       if (this.detailed) {
         readings[0].textContent = voltageText(setting, frame, node);
         readings[1].textContent = this.reading(frame, node, name);

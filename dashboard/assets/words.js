@@ -55,6 +55,7 @@ export function restraint(setting, frame, node) {
 }
 
 export function describeNode(setting, frame, node) {
+  if (node >= setting.nodes.length) return `Station ${setting.agents[node]}${frame.down.includes(node) ? ": agent down" : ""}`;
   const busbar = node === setting.utility && frame.breaker?.closed === false ? `, busbar ${voltageText(setting, frame, node, false)}` : "";
   const parts = [
     `${voltageText(setting, frame, node)}${busbar}${isOutside(setting, frame, node) ? " (outside its limits)" : ""}`,
@@ -85,7 +86,7 @@ export function limitsReached(setting, frame) {
 }
 
 // Who really lies, beside who is distrusted.
-export function trust({ nodes }, { lies, suspects }) {
+export function trust({ agents: nodes }, { lies, suspects }) {
   const names = (rows, end) => rows.map((row) => nodes[row[end]]).join(", ");
   const involved = new Set([...lies.map(([sender]) => sender), ...suspects.map(([, sender]) => sender)]);
   return [...involved].map((node) => {
@@ -103,6 +104,8 @@ export function linkFaults(setting, frame) {
 
 export function describeLink(setting, faultsOf, [a, b]) {
   const [there, back] = [quality(faultsOf(a, b)), quality(faultsOf(b, a))];
-  const [from, to] = [setting.nodes[a], setting.nodes[b]];
+  const [from, to] = [setting.agents[a], setting.agents[b]];
+  const only = setting.one_way.find((ends) => ends.includes(a) && ends.includes(b));
+  if (only) return only[0] === a ? `${from} → ${to}: ${there}` : `${to} → ${from}: ${back}`;
   return there === back ? `${from} – ${to}: ${there}` : `${from} → ${to}: ${there}; ${to} → ${from}: ${back}`;
 }

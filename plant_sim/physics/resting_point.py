@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import laplacian
+from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
 from ...core.errors import Problem
@@ -125,16 +125,29 @@ def _require_balance(grid: Grid, dispatch: Dispatch, total: float, unsolved_at: 
         )
 
 
-def virtual_flows(grid: Grid, rest: Rest, neighbours: Mapping[str, Sequence[str]]) -> list[dict[str, float]]:
-    """Each node's ν: the least-norm flows on the communication graph that carry away each node's surplus."""
-    size = len(grid.nodes)
-    pairs = np.array([(grid.index[a], grid.index[b]) for a, others in neighbours.items() for b in others])
+def virtual_flows(
+    grid: Grid, rest: Rest, neighbours: Mapping[str, Sequence[str]]
+) -> tuple[list[dict[str, float]], list[float]]:
+    """Each agent's ν: the least-norm flows on the communication graph that carry away each node's surplus.
+
+    Where the graph is in parts, each part's units share what it cannot carry away. That comes second.
+    """
+    index, size = {name: place for place, name in enumerate(neighbours)}, len(neighbours)
+    pairs = np.array([(index[a], index[b]) for a, others in neighbours.items() for b in others], int).reshape(-1, 2)
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
-    surplus = rest.p_gen - rest.conditions.demand[::2] - rest.loss_share
-    # With the usual order of columns, a large graph's shortcuts would fill the factors.
-    factors = splu(sparse.csc_array(laplacian(graph))[1:, 1:], "MMD_AT_PLUS_A", options={"SymmetricMode": True})
-    potential = [0.0, *factors.solve(surplus[1:]).tolist()]
-    return [{b: potential[grid.index[a]] - potential[grid.index[b]] for b in neighbours[a]} for a in grid.names]
+    stations = (0, size - len(grid.nodes))
+    surplus = np.pad(rest.p_gen - rest.conditions.demand[::2] - rest.loss_share, stations)
+    count, part = connected_components(graph)
+    left, potential = np.zeros(size), np.zeros(size)
+    if count > 1:
+        is_unit = np.pad([float(node.is_unit) for node in grid.nodes], stations)
+        left = is_unit * (np.bincount(part, surplus) / np.maximum(np.bincount(part, is_unit), 1))[part]
+    if len(free := np.setdiff1d(np.arange(size), np.unique(part, return_index=True)[1])):
+        # With the usual order of columns, a large graph's shortcuts would fill the factors.
+        matrix = sparse.csc_array(laplacian(graph))[free][:, free]
+        potential[free] = splu(matrix, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve((surplus - left)[free])
+    at = dict(zip(neighbours, potential.tolist(), strict=True))
+    return [{b: at[a] - at[b] for b in others} for a, others in neighbours.items()], left.tolist()
 
 
 class _Solver:

@@ -64,7 +64,7 @@ class LiveState:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         scenario = simulation.scenario
-        grid, index = scenario.grid, scenario.grid.index
+        grid, index = scenario.grid, scenario.agents
         self._loading = LineLoading(grid)
         self._setting = {
             "session": int.from_bytes(urandom(4)),
@@ -75,7 +75,9 @@ class LiveState:
             "kinds": [node.kind for node in grid.nodes],
             "voltage_limits": [grid.voltage_band(node) for node in grid.nodes],
             "lines": [(index[a], index[b]) for a, b in grid.edges],
-            "links": [(index[a], index[b]) for a, b in scenario.links if index[a] < index[b]],
+            "stations": scenario.station_names,
+            "links": self._places(scenario.pairs),
+            "one_way": self._places([(a, b) for a, b in scenario.links if (b, a) not in scenario.weights]),
             "network": _usual(scenario.network),
             "busbars": [(index[a], index[b]) for a, b in grid.sharing],
             "rated_lines": self._loading.lines,
@@ -120,7 +122,7 @@ class LiveState:
         )
 
     def _places(self, links: list[tuple[str, str]]) -> list[tuple[int, int]]:
-        index = self._simulation.scenario.grid.index
+        index = self._simulation.scenario.agents
         return [(index[a], index[b]) for a, b in links]
 
     def _faults(self) -> list[list[float]]:
@@ -128,7 +130,7 @@ class LiveState:
         scenario, schedule, tick = self._simulation.scenario, self._simulation.schedule, self._simulation.tick
         if not any(event.effect.on_links for event in schedule.active(tick)):
             return []
-        rows, index, usual = [], scenario.grid.index, _usual(scenario.network)
+        rows, index, usual = [], scenario.agents, _usual(scenario.network)
         for a, b in scenario.links:
             now = faults_at(schedule.link(a, b), tick)
             if (row := [_loss(now.drop, now.burst_drop), now.delay, now.jitter]) != usual:

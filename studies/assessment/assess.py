@@ -27,7 +27,19 @@ from .plan import Case, Plan, Scope
 
 PAGE, JUNIT, REPORT = "assessment.html", "junit.xml", "assessment.json"
 MARGIN_POINTS, MARGIN_RUNS = 5, 14  # of each scan; about, for both with their bisection
-_KEPT = ("format", "tick", "plant_step", "seed", "controller", "communication", "network", "expect", "plant", "grid")
+_KEPT = (
+    "format",
+    "tick",
+    "plant_step",
+    "seed",
+    "controller",
+    "stations",
+    "communication",
+    "network",
+    "expect",
+    "plant",
+    "grid",
+)
 
 
 class Assessment:

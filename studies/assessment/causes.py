@@ -93,9 +93,9 @@ def beyond_the_links(scenario: Scenario) -> str | None:
     seen = "the gap at the breaker" if any(event.outage for event in scenario.events) else "the import and export"
     if utility in dead:
         return f"Only the utility's agent sees {seen}, and it is dead."
-    part = next(own for own in components([n for n in grid.names if n not in dead], links) if utility in own)
+    part = next(own for own in components([n for n in scenario.agents if n not in dead], links) if utility in own)
     sources = (own for event in lasting if (own := event.profile) and own.is_source)
     idle = {own.node for own in sources if not any(power for _, power in own.points)}  # as solar is at night
-    if any(grid.node(name).is_unit for name in part if name != utility and name not in idle):
+    if any(grid.node(name).is_unit for name in part if name in grid.index and name != utility and name not in idle):
         return None
     return f"Only the utility's agent sees {seen}, and no link is left from it to a unit that can act."

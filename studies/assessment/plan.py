@@ -133,11 +133,11 @@ class Plan:
         scenario, grid = self._scenario, self._grid
 
         def weight(name: str) -> tuple[bool, int, bool]:
-            return grid.node(name).traits.ties, len(scenario.neighbours[name]), grid.node(name).holds_voltage
+            node = grid.node(name) if name in grid.index else None
+            return not node or node.traits.ties, len(scenario.neighbours[name]), not node or node.holds_voltage
 
-        agents = sorted(grid.names, key=weight, reverse=True)
-        links = [(a, b) for a, b in scenario.links if grid.index[a] < grid.index[b]]
-        links.sort(key=lambda link: sorted(map(weight, link), reverse=True), reverse=True)
+        agents = sorted((name for name in scenario.agents if name not in scenario.idle), key=weight, reverse=True)
+        links = sorted(scenario.pairs, key=lambda link: sorted(map(weight, link), reverse=True), reverse=True)
         busiest = "the utility's and " * bool(outage) + "the best connected"
 
         def both(name: str, fault: dict[str, Any], lost: Element, in_outage: str) -> Iterator[Case]:

@@ -24,11 +24,17 @@ def vary_schedule(space: Space, draw: Random, faults: Faults) -> Faults:
     choices = [
         [*faults[: space.most - 1], _fault(space, draw, fault)],
         [*others, _fault(space, draw, draw.choice(faults))],
-        [*others, fault._replace(nodes=_place(space, draw, fault.kind, None))],
+        [*others, _moved(space, draw, fault)],
         [*others, fault._replace(start=start, end=end)],
         [*others, _worse(space, draw, fault)],
     ]
     return tuple(draw.choice(choices))
+
+
+def _moved(space: Space, draw: Random, fault: Fault) -> Fault:
+    """A lie stays where it is, if the other agent sends no such field."""
+    place = _place(space, draw, fault.kind, None)
+    return fault if fault.field and fault.field not in space.fields[place[0]] else fault._replace(nodes=place)
 
 
 def _worse(space: Space, draw: Random, fault: Fault) -> Fault:
@@ -42,17 +48,20 @@ def _fault(space: Space, draw: Random, near: Fault | None) -> Fault:
     aspects = space.aspects(kind)
     chosen = draw.sample(aspects, min(len(aspects), 1 if kind in ("lie", "demand") else draw.randint(1, 3)))
     sizes = tuple((own, 1.0 if draw.random() < AT_THE_BOUND else draw.uniform(SMALLEST, 1)) for own in sorted(chosen))
-    field = draw.choice(space.fields) if kind == "lie" else ""
-    return Fault(kind, _place(space, draw, kind, near), *_period(space, draw, near), sizes, field)
+    place = _place(space, draw, kind, near)
+    field = draw.choice(space.fields[place[0]]) if kind == "lie" else ""
+    return Fault(kind, place, *_period(space, draw, near), sizes, field)
 
 
 def _place(space: Space, draw: Random, kind: str, near: Fault | None) -> tuple[str, ...]:
     grid, neighbours = space.scenario.grid, space.scenario.neighbours
-    node = draw.choice(near.nodes if near and near.nodes else grid.names)
+    node = draw.choice(near.nodes if near and near.nodes else list(neighbours))
     node = draw.choice([node, *neighbours[node]]) if near else node
+    if node not in (places := space.places(kind)):
+        node = draw.choice(list(places))
     match kind:
         case "link" | "narrow":
-            return draw.choice([(), (node,), *[(node, draw.choice(neighbours[node]))] * 2])
+            return draw.choice([(), (node,), *[(node, draw.choice(places[node]))] * 2])
         case "partition":
             part, size = [node], draw.randint(1, len(grid.nodes) // 2)
             for member in part:

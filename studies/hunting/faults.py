@@ -9,6 +9,7 @@ from ...core import units
 from ...core.errors import InputError, given_at, listing, suggestion
 from ...core.formats.link_keys import LONGEST_DELAY
 from ...core.formats.scenario import Scenario
+from ...plant_sim.simulation import Setup
 
 USUAL_KINDS = ("link", "sensor", "setpoint", "crash", "partition")
 _CHANNEL = ("delay", "jitter", "drop", "burst", "duplicate")
@@ -61,9 +62,13 @@ class Bounds:
 class Space:
     """The schedules that a scenario and some bounds allow."""
 
-    def __init__(self, scenario: Scenario, bounds: Bounds, fields: Mapping[str, str] | None) -> None:
-        """`fields` are those of the law's messages."""
-        self.scenario, self.most, self.fields = scenario, bounds.faults, sorted(fields or ())
+    def __init__(self, scenario: Scenario, bounds: Bounds, setup: Setup) -> None:
+        self.scenario, self.most = scenario, bounds.faults
+        self._receivers: dict[str, list[str]] = {}
+        for sender, receiver in scenario.links:
+            self._receivers.setdefault(sender, []).append(receiver)
+        sent = {name: sorted(setup.own_fields.get(name, setup.fields or ())) for name in self._receivers}
+        self.fields = {name: own for name, own in sent.items() if own}  # of each agent's messages
         if not 1 <= bounds.faults <= MAX_FAULTS:
             raise InputError(f"--faults: a schedule cannot have {bounds.faults} faults. Use 1 to {MAX_FAULTS}.")
         with given_at("--delay"):
@@ -101,11 +106,19 @@ class Space:
                 raise ValueError(f"the faults must end before the run is judged. Use above 0 and under {latest:g} s.")
         return within, scenario.duration
 
+    def places(self, kind: str) -> Mapping[str, Sequence[str]]:
+        """The agents that a fault of this kind can meet. For one of a link, each has its receivers."""
+        if kind in ("link", "narrow", "lie"):
+            return self.fields if kind == "lie" else self._receivers
+        on_grid = kind in ("sensor", "setpoint")
+        return dict.fromkeys(self.scenario.grid.names, ()) if on_grid else self.scenario.neighbours
+
     def _check(self, kind: str) -> None:
         if kind not in ASPECTS:
             raise InputError(f"--kinds: '{kind}' is not known. {suggestion(kind, ASPECTS)}")
         lacking = {
             "lie": "the law's messages are empty" * (not self.fields),
+            **dict.fromkeys(("link", "narrow"), "there is no link" * (not self._receivers)),
             "outage": "the grid has no utility" * (self.scenario.grid.utility is None),
             "trip": "the grid has no unit of its own" * (not self.units),
         }

@@ -34,7 +34,7 @@ class Hunt:
         if not 1 <= runs <= MAX_RUNS:
             raise InputError(f"--runs: cannot do {runs} runs. Use 1 to {MAX_RUNS:,}.")
         PackedRun.of(scenario)  # which refuses what no study can run
-        self.space = space = Space(scenario, bounds, prepare(scenario).setup.fields)
+        self.space = space = Space(scenario, bounds, prepare(scenario).setup)
         if idle := [kind for kind in space.kinds if ASPECTS[kind] and not space.aspects(kind)]:
             raise InputError(f"--kinds: the bounds leave no room for a fault of kind {idle[0]}. Raise them.")
         self._scenario, self._runs, self._strict = scenario, runs, strict
@@ -118,7 +118,7 @@ class Hunt:
             *self._broken_meanwhile(),
             f"Covered: {count(len(faults), 'fault')} ({kinds}), up to {space.most} in a run, all over by "
             f"{space.within:g} s of {space.duration:g} s, with {space.bounds_in_words()}. {len(crashed)} of "
-            f"{len(scenario.grid.nodes)} agents were crashed, {len(links)} of {len(scenario.links) // 2} links were "
+            f"{len(scenario.agents)} agents were crashed, {len(links)} of {len(scenario.pairs)} links were "
             f"singled out, and {count(met, 'run')} had two faults at once.",
             f"{fresh} of the schedules were drawn independently. So with {CONFIDENCE:.0%} confidence, fewer than "
             f"{1 - (1 - CONFIDENCE) ** (1 / fresh):.1%} of such schedules fail. A rarer failure, or one outside these "

@@ -72,7 +72,11 @@ def _plainer(space: Space, fault: Fault) -> Iterator[Fault]:
     if fault.kind == "partition" and len(nodes) > 1:
         yield from (fault._replace(nodes=nodes[:k] + nodes[k + 1 :]) for k in range(min(len(nodes), 12)))
     if fault.kind in ("link", "narrow") and len(nodes) < 2:
-        links = [(a, b) for a, b in space.scenario.links if ((a,) == nodes if nodes else a < b)]
+        links = [
+            (a, b)
+            for a, b in space.scenario.links
+            if ((a,) == nodes if nodes else a < b or (b, a) not in space.scenario.weights)
+        ]
         yield from (fault._replace(nodes=link) for link in links[:12])
 
 

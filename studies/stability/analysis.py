@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.registry import find_law
 from ...core.errors import Collapse, InputError, listing
 from ...core.formats.scenario import Scenario
 from ...core.units import ticks
 from ...plant_sim.physics.growth import Growth
 from ...plant_sim.schedule import Schedule, faults_at, islands
+from ...testbed.setup.law_parameters import laws_of
 from ...testbed.setup.run_setup import Prepared, prepare
 from .closed_loop import Loop, Tell, unheard
 from .equilibrium import NoRest, settle
@@ -34,8 +34,11 @@ def analyze(scenario: Scenario, at: float = 0.0, count: int = 8, tell: Tell = un
     """With the demand and the links' delays of time `at`. `count` is the number of modes to describe."""
     if scenario.plant:
         raise InputError(f"analyze needs gridflock's own plant, and this scenario's is ANDES. {_SIMULATE}.")
-    if reason := find_law(scenario.controller.law).refuses.get("analyze"):
-        raise InputError(f"analyze cannot linearise the law {scenario.controller.law}: {reason}.")
+    for name, law in laws_of(scenario).items():
+        if reason := law.refuses.get("analyze"):
+            raise InputError(f"analyze cannot linearise the law {name}: {reason}.")
+    if scenario.station_names:
+        raise InputError(f"analyze takes only agents that are on the grid, and no station. {_SIMULATE}.")
     if (nodes := len(scenario.grid.nodes)) > MAX_NODES:
         raise InputError(f"the grid has {nodes:,} nodes, and analyze takes {MAX_NODES}. {_SIMULATE}, at any size.")
     delays, left_out = _links(scenario, at)

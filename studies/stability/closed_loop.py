@@ -41,7 +41,7 @@ class Member:
             config = {**config, "parameters": config["parameters"] | {"guard": False}}
         agent = Agent(deepcopy(config), epoch=1)
         self.name, self.law = agent.name, agent.law
-        self.inbox = {name: self.law.assume(name) for name in self.law.node.neighbours}
+        self.inbox = {name: self.law.assume(name) for name in self.law.node.in_neighbours}
         if "status" in reading:  # a curtailed unit or an open line, which an agent shows its law in its node
             rest = config["rest"] | {"measurement": config["rest"]["measurement"] | {"status": reading["status"]}}
             sensed = Agent({**config, "rest": rest}, epoch=1).law.node
@@ -72,7 +72,7 @@ class Member:
         )
         for path, value in self.held.items():
             law_state.write(vars(self), path, value)
-        return {name: self.law.send(name) for name in self.inbox}
+        return {name: self.law.send(name) for name in self.law.node.out_neighbours}
 
 
 def _places(members: Sequence[Member]) -> Iterator[tuple[dict[str, Any], law_state.Path]]:
@@ -91,7 +91,7 @@ class Loop:
         self.index = prepared.scenario.grid.index
         for member in self.members:
             member.ages = {sender: 1 + delays[sender, member.name] for sender in member.inbox}
-        self.now = 1 + max(delays.values())
+        self.now = 1 + max(delays.values(), default=0)
         self._warm_up()
         self.starts = list(accumulate((len(member.paths) for member in self.members), initial=self.plant.size))
         self.labels, self.delays = list(self.plant.labels), [0] * self.plant.size

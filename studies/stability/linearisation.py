@@ -104,7 +104,7 @@ def _law_block(
     own = {loop.starts[node] + k: path for k, path in enumerate(member.paths) if path[0] == "law"}
     sent = {
         loop.starts[other] + k: (name, *path[2:])
-        for name in member.inbox
+        for name in member.law.node.out_neighbours
         for other in [loop.index[name]]
         for k, path in enumerate(loop.members[other].paths)
         if path[:2] == ("inbox", member.name)

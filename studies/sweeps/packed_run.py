@@ -99,7 +99,8 @@ _set_up: set[int] = set()
 
 def _let_law_read(scenario: Scenario) -> None:
     """Only by setting a law up can one learn which files it reads at each node, with these parameters."""
-    if (file := file_of(scenario.controller.law)) and looks_beside(plugin_at(file, as_last_run=True).sources):
+    files = filter(None, map(file_of, set(scenario.laws.values())))
+    if any(looks_beside(plugin_at(file, as_last_run=True).sources) for file in files):
         case = hash(repr((scenario.controller.plain(), scenario.grid.names)))
         if case not in _set_up:
             with suppress(GridflockError):  # the run itself will tell
@@ -138,8 +139,9 @@ def run_in(folder: Path) -> bool:
             run = read_run(execute(scenario, Options("local", out=out, report=False, one_of_many=True), Stop()))
             result = describe_run(run, scenario) | _measure(run, folder)
         stamps = uses.stamps() if uses else {}
-        if (law := scenario.controller.law) not in BUILT_IN and ":" not in law:
-            stamps[f"entry-point {law}"] = stamp(f"entry-point {law}")
+        for law in set(scenario.laws.values()) - set(BUILT_IN):
+            if ":" not in law:
+                stamps[f"entry-point {law}"] = stamp(f"entry-point {law}")
         result["made_with"], is_fit = OURS | stamps, not uses and not scenario.plant
     except GridflockError as error:
         result = failure(str(error).replace(f"{folder}{os.sep}", ""), error.exit_status)

@@ -29,7 +29,7 @@ class LocalEngine:
         self.simulation = Simulation(scenario, prepared.setup, lockstep=awaits)
         self.agents: dict[int, Agent] = {}  # the live ones, by position in the grid
         self.late_ticks = self.compiled_ticks = 0
-        self._configs, self._index = prepared.configs, scenario.grid.index
+        self._configs, self._index = prepared.configs, scenario.agents
         self._routes: list[dict[str, Incoming]] = [{} for _ in self._configs]  # by sender, receiver
         self._epoch = 1 << 16  # as wide on the wire as a process's
         for node in range(len(self._configs)):
@@ -45,7 +45,7 @@ class LocalEngine:
             # The compiler takes a part of Python only, so a user's law is never trusted to it.
             compiled = (
                 CompiledTicks(_RecordedTick(self, observer), simulation, observer, supply, stop)
-                if simulation.scenario.controller.law in BUILT_IN
+                if all(law in BUILT_IN for law in simulation.scenario.laws.values())
                 else CompiledSteps(plant, supply)
             )
             try:

@@ -100,7 +100,7 @@ class MqttEngine:
         So has one at a device.
         """
         doomed = {event.crash for event in self._scenario.events} | set(self._units)
-        ours = [name for name in self._scenario.grid.names if name not in self._scenario.external]
+        ours = [name for name in self._scenario.agents if name not in self._scenario.external]
         rest = [name for name in ours if name not in doomed]
         return [[name] for name in ours if name in doomed] + [rest[k : k + size] for k in range(0, len(rest), size)]
 
@@ -127,7 +127,7 @@ class MqttEngine:
         self._tell(**job, private=private, devices=self._units, notices=notices)
 
     def _start_agents(self, names: list[str]) -> None:
-        configs, index = self._prepared.configs, self._scenario.grid.index
+        configs, index = self._prepared.configs, self._scenario.agents
         # Longer than the plant waits for anyone, so that the plant's account of a failure comes first.
         patience = 2 * max(self._timing.start_timeout, self._timing.timeout, self._scenario.tick / self._timing.speed)
         entries = [{"config": configs[index[name]], "endpoint": self._endpoint(agent_user(name))} for name in names]

@@ -22,9 +22,9 @@ NO_DEVICE = "none"
 
 def nominal_values(grid: "Grid", name: str) -> dict[str, Any]:
     """The part of an agent's data that turns a device's readings into p.u. Only a site's nodes have one."""
-    node = grid.node(name)
-    if not (grid.is_site and grid.in_physical_units and (volts := grid.nominal(name))):
+    if not (name in grid.index and grid.is_site and grid.in_physical_units and (volts := grid.nominal(name))):
         return {}
+    node = grid.node(name)
     charge = {"charge": [node.charge_min, node.charge_max]} if node.traits.stores else {}
     return {"nominal": {"watts": 1e6 * grid.base_mva, "volts": volts, "hertz": grid.frequency} | charge}
 

@@ -70,9 +70,9 @@ def _at_optimum(scenario: Scenario, network: Network, case: Case, best: Optimum)
     xi[case.ends] = best.line_prices
     sent = _sent_prices(network, best, xi)
     starts, pushes = _starts(scenario, rest), network.at_hosts(best.voltage_prices).tolist()
-    for k, (name, start, ends) in enumerate(zip(grid.names, starts, network.ends_by_node(), strict=True)):
+    for k, (name, start, ends) in enumerate(zip(grid.names, starts, network.ends_by_node(), strict=False)):
         start["reactive_price"], start["voltage_price"] = prices.item(k).imag, pushes[k]
-        others = {other: grid.index[other] for other in scenario.neighbours[name]}
+        others = {other: grid.index[other] for other in scenario.neighbours[name] if other in grid.index}
         heard = {other: sent.get((at, k), prices.item(at)) for other, at in others.items()}
         start["neighbour_prices"] = {other: [price.real, price.imag] for other, price in heard.items()}
         if xi[ends].any():
@@ -95,8 +95,10 @@ def _sent_prices(network: Network, best: Optimum, xi: Floats) -> dict[tuple[int,
 
 
 def _starts(scenario: Scenario, rest: Rest) -> list[dict[str, Any]]:
-    flows = virtual_flows(scenario.grid, rest, scenario.neighbours)
+    flows, left = virtual_flows(scenario.grid, rest, scenario.neighbours)
+    prices = rest.price.tolist() + [float(rest.price.mean())] * len(scenario.station_names)
     share = {"reactive_share": float(rest.reactive_share)} if scenario.grid.is_site else {}
     return [
-        {"price": price, "virtual_flows": own} | share for price, own in zip(rest.price.tolist(), flows, strict=True)
+        {"price": price, "virtual_flows": own} | share | ({"unreported": unreported} if unreported else {})
+        for price, own, unreported in zip(prices, flows, left, strict=True)
     ]

@@ -8,40 +8,60 @@ from typing import Any
 from pydantic import ValidationError
 
 from ...agents.law import Law, Totals, parameters_of
+from ...agents.registry import find_law
 from ...core import units
 from ...core.declared import Parameter
 from ...core.errors import Problem, listing, suggestion
 from ...core.formats.link_keys import Trigger
 from ...core.formats.quantities import BY_NAME
 from ...core.formats.scenario import Scenario
-from ...core.formats.values import node_name
+from ...core.formats.values import first_problem, node_name
 from ...core.messages import plain_number
 from ...core.plugins import describe
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _FOR_ALL_NODES = {
-    "law": "all nodes run one law, since they must agree on its messages and on the trace's columns. "
-    "Let your law choose by `self.node.id` or by a parameter, or list this node under `external`.",
     "start": "the whole grid starts from one resting point. Move it up.",
     "nodes": "this is one node's entry already. Move it up.",
 }
 
 
-def given_parameters(scenario: Scenario, law: type[Law]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+def laws_of(scenario: Scenario) -> dict[str, type[Law]]:
+    """The class behind each name of a law in it. That of `controller.law` is the first."""
+    found = {scenario.controller.law: find_law(scenario.controller.law, scenario.grid.is_site)}
+    for name, law in scenario.laws.items():
+        try:
+            found[law] = found.get(law) or find_law(law, scenario.grid.is_site)
+        except Problem as problem:
+            raise scenario.explain(Problem(str(problem), "controller", "nodes", name, "law")) from None
+    return found
+
+
+def given_parameters(
+    scenario: Scenario, laws: Mapping[str, type[Law]]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """Those for all nodes, and those of each node that differs."""
-    controller = scenario.controller
-    given = dict(controller.model_extra or {})
+    controller, first = scenario.controller, _formers(scenario)[:1]
+    given, law = dict(controller.model_extra or {}), laws[controller.law]
     if "trigger" not in law.defaults:
         trigger_of(scenario, law)
         given.pop("trigger", None)
-    first = _formers(scenario)[:1]
-    common = {key: first if own.dimension == "units" else own.default for key, own in parameters_of(law).items()}
-    common |= _typed(scenario, law, given)
-    for name, own in controller.nodes.items():
+    usual = {
+        name: {key: first if own.dimension == "units" else own.default for key, own in parameters_of(each).items()}
+        for name, each in laws.items()
+    }
+    common = usual[controller.law] = usual[controller.law] | _typed(scenario, law, given)
+    special = {name: usual[own] for name, own in scenario.laws.items() if own != controller.law}
+    for name, entry in controller.nodes.items():
+        own, its_law = entry.model_extra or {}, scenario.laws[name]
         if common.get("guard") is True and own.get("impedance") is not None:
             reason = "`guard` needs one impedance at both ends of a link. Set it for all nodes."
             raise scenario.explain(Problem(reason, "controller", "nodes", name, "impedance"))
-    return common, {name: common | _typed(scenario, law, own, "nodes", name) for name, own in controller.nodes.items()}
+        if name in scenario.idle and own and not entry.law:
+            reason = f"node {name} is a load with no link, so it runs no law. Link it, or leave this entry out."
+            raise scenario.explain(Problem(reason, "controller", "nodes", name))
+        special[name] = usual[its_law] | _typed(scenario, laws[its_law], own, "nodes", name)
+    return common, special
 
 
 def trigger_of(scenario: Scenario, law: type[Law]) -> dict[str, Any] | None:
@@ -61,24 +81,24 @@ def trigger_of(scenario: Scenario, law: type[Law]) -> dict[str, Any] | None:
             {"every": law.default_quiet} | {key: own for key, own in given.items() if own is not None}
         ).model_dump()
     except ValidationError as failure:
-        error = failure.errors()[0]
-        cause = error.get("ctx", {}).get("error")
-        path = "controller", "trigger", *error["loc"], *getattr(cause, "path", ())
-        raise scenario.explain(Problem(str(cause or f"{error['msg']}."), *path)) from None
+        raise scenario.explain(first_problem(failure, "controller", "trigger")) from None
 
 
-def tuned_parameters(scenario: Scenario, law: type[Law], totals: Totals) -> dict[str, dict[str, Any]]:
-    def tune(parameters: dict[str, Any], *path: str) -> dict[str, Any]:
+def tuned_parameters(scenario: Scenario, laws: Mapping[str, type[Law]], totals: Totals) -> dict[str, dict[str, Any]]:
+    def tune(name: str, parameters: dict[str, Any], *path: str) -> dict[str, Any]:
         try:
             # As JSON, which is how they reach an agent's process.
-            return dict(json.loads(json.dumps(law.tune(deepcopy(parameters), totals), default=_plain)))
+            return dict(json.loads(json.dumps(laws[name].tune(deepcopy(parameters), totals), default=_plain)))
         except Exception as error:
             message = str(error) if isinstance(error, ValueError) else f"the law failed: {describe(error)}. Fix it."
             raise scenario.explain(Problem(message, "controller", *path, *getattr(error, "path", ()))) from None
 
-    common, special = given_parameters(scenario, law)
-    shared = tune(common)
-    return {name: tune(special[name], "nodes", name) if name in special else shared for name in scenario.grid.names}
+    common, special = given_parameters(scenario, laws)
+    shared = tune(scenario.controller.law, common)
+    return {
+        name: tune(law, special[name], "nodes", name) if name in special else shared
+        for name, law in scenario.laws.items()
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -99,7 +119,7 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
                     raise ValueError(f"this law has no guard: {law.refuses[key]}.")
                 continue
             if key not in law.defaults:
-                known = [*law.defaults, *(() if path else (*_FOR_ALL_NODES, "trigger"))]
+                known = [*law.defaults, "law", *(() if path else (*_FOR_ALL_NODES, "trigger"))]
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, dict.fromkeys(known))}")
             if value is not None:
                 result[key] = _read(scenario, declared[key], value)

@@ -8,6 +8,7 @@ from ...agents.law import Totals
 from ...core.formats.grid import Grid
 from ...core.formats.nodes import Node
 from ...core.formats.scenario import Scenario
+from ...core.kinds import STATION
 from ...core.kinds.kind import FREQUENCY_DROOP, VOLTAGE_DROOP
 from ...core.sums import add_up
 from ...plant_sim.physics.collapse import VOLTAGE_RANGE
@@ -128,7 +129,33 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
             "band_if_tripped": node.is_unit and bare[bus] != list(VOLTAGE_RANGE) and bare[bus],
         }
         nodes.append(data | {key: value for key, value in further.items() if value})
+    nodes += [_station(scenario, name) for name in scenario.station_names]
+    if scenario.station_names or not is_even(scenario):
+        nodes = [node | _links(scenario, node["id"]) for node in nodes]
     return nodes
+
+
+def is_even(scenario: Scenario) -> bool:
+    """Whether every link goes both ways, with no weight."""
+    return all(weight == 1 and (b, a) in scenario.weights for (a, b), weight in scenario.weights.items())
+
+
+def _links(scenario: Scenario, name: str) -> dict[str, Any]:
+    others, weights = scenario.neighbours[name], scenario.weights
+    return {
+        "in_neighbours": {other: weights[other, name] for other in others if (other, name) in weights},
+        "out_neighbours": {other: weights[name, other] for other in others if (name, other) in weights},
+        "stations": [other for other in others if other in scenario.station_names],
+    }
+
+
+def _station(scenario: Scenario, name: str) -> dict[str, Any]:
+    """It is like a load that has no line and no demand."""
+    low, high = VOLTAGE_RANGE
+    place = {"on_site": scenario.grid.is_site, "site_has_utility": scenario.grid.utility is not None}
+    nothing = dict.fromkeys(("damping", "reactance", "p_min", "p_max"), 0.0) | {"lines": [], "admittance": [0.0, 0.0]}
+    own = {"id": name, "kind": STATION.name, "neighbours": scenario.neighbours[name], "cost": None}
+    return own | nothing | place | {"u_min": low, "u_max": high}
 
 
 def _bonds(grid: Grid, network: Network) -> dict[str, dict[str, float]]:

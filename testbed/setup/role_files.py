@@ -57,7 +57,7 @@ def refuse_programs(scenario: Scenario) -> None:
 
 def write_external(parent: Path, prepared: Prepared, node: str, login: Endpoint, run: str) -> Path:
     """Write the folder from which an external node's agent is started, and return it."""
-    folder, config = parent / agent_role(node), prepared.configs[prepared.scenario.grid.index[node]]
+    folder, config = parent / agent_role(node), prepared.configs[prepared.scenario.agents[node]]
     authority = {AUTHORITY: read_text(Path(login.ca_file)).encode()} if login.ca_file else {}
     write_files(folder, login_files(login, own_run(run, node)) | node_files(config) | authority, private=True)
     return folder

@@ -1,5 +1,6 @@
 """Before a run: find the resting point, and give each agent its own node's part of it and nothing more."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from statistics import median_low
@@ -7,7 +8,7 @@ from typing import Any
 
 from ...agents.law import Law
 from ...agents.node import CONFIG_FORMAT
-from ...agents.registry import BUILT_IN, find_law
+from ...agents.registry import BUILT_IN
 from ...core.checks import CHECKS
 from ...core.checks.check import Setting
 from ...core.errors import Problem, listing
@@ -21,8 +22,8 @@ from ...verdict.events_shown import unshown
 from .devices import nominal_values
 from .forecasts import forecasts
 from .initial_state import begin
-from .law_parameters import trigger_of, tuned_parameters
-from .law_trial import check_class, dimensions_of, try_law
+from .law_parameters import laws_of, trigger_of, tuned_parameters
+from .law_trial import check_classes, try_laws
 from .local_nodes import local_nodes, stiffenings, totals_of
 
 DOUBTFUL_DELAY = 20.0  # seconds; it was more likely meant in ms
@@ -39,44 +40,54 @@ class Prepared:
 
 
 def prepare(scenario: Scenario) -> Prepared:
-    grid, law = scenario.grid, find_law(scenario.controller.law, scenario.grid.is_site)
-    network = Network(grid)
+    grid, laws = scenario.grid, laws_of(scenario)
+    network, law = Network(grid), laws[scenario.controller.law]
     try:
-        check_class(law, grid)
+        check_classes(scenario, laws)
         rest, starts, notices, typical = begin(scenario, law, network)
         stiffening = stiffenings(grid, typical)
         totals = totals_of(scenario, network, typical, stiffening)
-        parameters = tuned_parameters(scenario, law, totals)
-        setup = Setup(partial(plant_class(scenario.plant).of, scenario, rest), rest, law.states, law.reads_flows)
+        parameters = tuned_parameters(scenario, laws, totals)
+        setup = _setup(scenario, laws, rest)
         readings = Simulation(scenario, setup).readings()
     except Problem as problem:
         raise scenario.explain(problem) from None
     trigger = trigger_of(scenario, law)
-    looks_ahead = scenario.controller.law not in BUILT_IN or scenario.external
+    looks_ahead = any(name not in BUILT_IN for name in laws) or scenario.external
     expected = forecasts(scenario) if looks_ahead else {}
     configs = [
         {
             "format": CONFIG_FORMAT,
-            "law": scenario.controller.law,
+            "law": scenario.laws[node["id"]],
             "parameters": parameters[node["id"]],
             "tick": scenario.tick,
             "node": node,
             "rest": {"start": start, "measurement": reading},
         }
         | nominal_values(grid, node["id"])
-        | ({"forecast": expected[node["id"]]} if expected else {})
+        | ({"forecast": expected[node["id"]]} if node["id"] in expected else {})
         | ({"trigger": trigger} if trigger else {})
-        | ({} if scenario.controller.law in BUILT_IN else {"seed": scenario.seed})
+        | ({} if scenario.laws[node["id"]] in BUILT_IN else {"seed": scenario.seed})
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
     ]
     try:
-        try_law(scenario, law, configs)
-        setup = setup._replace(fields=dimensions_of(law, configs[0], grid.is_site), triggered=bool(trigger))
+        sent = try_laws(scenario, laws, configs)
+        fields = {key: dimension for own in sent.values() for key, dimension in own.items()}
+        unlike = {name: own for name, own in sent.items() if own != fields}
+        setup = setup._replace(fields=fields, own_fields=unlike, triggered=bool(trigger))
         for position, event in enumerate(scenario.events):
             setup.check(event, grid.base, "events", position)
     except Problem as problem:
         raise scenario.explain(problem) from None
     return Prepared(scenario, law, setup, configs, notices + _doubts(scenario), _setting(scenario, law, rest))
+
+
+def _setup(scenario: Scenario, laws: Mapping[str, type[Law]], rest: Rest) -> Setup:
+    """The trace has a column for each state of any law."""
+    states = tuple(dict.fromkeys(state for law in laws.values() for state in law.states))
+    own = {name: laws[law].states for name, law in scenario.laws.items()} if len(laws) > 1 else {}
+    new_plant = partial(plant_class(scenario.plant).of, scenario, rest)
+    return Setup(new_plant, rest, states, any(law.reads_flows for law in laws.values()), own_states=own)
 
 
 def _setting(scenario: Scenario, law: type[Law], rest: Rest) -> Setting:
@@ -98,4 +109,6 @@ def _doubts(scenario: Scenario) -> list[str]:
         doubts.append(f"The run ends at {scenario.duration:g} s, too soon to show: {listing(late)}.")
     if (delay := scenario.network.delay or 0) >= DOUBTFUL_DELAY:
         doubts.append(f"Every message is {delay:g} s late. A time with no unit is in seconds.")
+    if alone := [name for name in scenario.grid.names if not scenario.neighbours[name] and name not in scenario.idle]:
+        doubts.append(f"These units have no link, so they hear no one, and no one hears them: {listing(alone)}.")
     return doubts

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...agents.law import Law
 from ...agents.registry import find_law
 from ...core import plugins
 from ...core.costs import flat_spot
@@ -15,7 +14,7 @@ from ...core.formats.scenario import Scenario
 from ...core.formats.values import validate
 from ...readers.scenario import Override, Source, read_scenario
 from .case_grid import derive_grid
-from .law_parameters import given_parameters
+from .law_parameters import given_parameters, laws_of
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -38,21 +37,22 @@ def load(source: Source, overrides: list[Override]) -> Scenario:
 
 def _check(data: Map) -> Scenario:
     has_tick = data.get("tick") is not None
-    law = _with_its_tick(data, has_tick)
+    _give_tick(data, has_tick)
     if data.get("plant") is not None:
         derive_grid(data)
     scenario = validate(Scenario, data)
     if scenario.has_newest_defaults:  # only a checked grid tells whether it is a site
         _give_default(data, "controller", "law", "market")
         _give_default(data, "expect", "ride_through", STANDARD)
-        law, scenario = _with_its_tick(data, has_tick), validate(Scenario, data)
+        _give_tick(data, has_tick)
+        scenario = validate(Scenario, data)
     scenario._document = data
-    given_parameters(scenario, law)
+    given_parameters(scenario, laws_of(scenario))
     _check_cost_functions(scenario)
     return scenario
 
 
-def _with_its_tick(data: Map, has_tick: bool) -> type[Law]:
+def _give_tick(data: Map, has_tick: bool) -> None:
     controller = data.get("controller")
     name = controller.get("law") if isinstance(controller, Map) else None
     try:
@@ -61,7 +61,6 @@ def _with_its_tick(data: Map, has_tick: bool) -> type[Law]:
         raise InputError(f"{locate(data, ('controller', 'law'))}: {problem}") from None
     if not has_tick:
         data["tick"] = law.default_tick
-    return law
 
 
 def _give_default(data: Map, part: str, key: str, value: str) -> None:

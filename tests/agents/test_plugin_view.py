@@ -94,10 +94,9 @@ def test_both_engines_show_the_same(tmp_path, body):
     assert same_trace(tmp_path / "mqtt", simulate(tmp_path / "local", scenario).folder)
 
 
-@pytest.mark.parametrize(("key", "reason"), [("law", "all nodes run one law"), ("start", "one resting point")])
-def test_what_holds_for_all_nodes_is_refused_at_one_with_the_reason(key, reason):
-    with pytest.raises(InputError, match=reason):
-        load_scenario(paper12(), {f"controller.nodes.5.{key}": "droop"})
+def test_what_holds_for_all_nodes_is_refused_at_one_with_the_reason():
+    with pytest.raises(InputError, match="one resting point"):
+        load_scenario(paper12(), {"controller.nodes.5.start": "optimum"})
 
 
 def test_random_numbers_repeat_and_differ_by_seed_node_and_life(tmp_path):

@@ -68,7 +68,7 @@ def test_a_law_sends_the_fields_that_it_declares(law, scenario, flags):
     given = {key: flags for key, value in usual.items() if type(value) is bool}
     prepared = prepare(load_scenario(scenario(controller={"law": law} | given)))
     agent = Agent(prepared.configs[0], epoch=1)
-    fields = fields_of(prepared.law, agent.law.parameters, scenario is farm) or {}
+    fields = fields_of(agent.law) or {}
     assert set(agent.law.send(next(iter(agent.incoming)))) == {key for key in fields if not fields[key].optional}
 
 

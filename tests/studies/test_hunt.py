@@ -12,6 +12,7 @@ from gridflock.studies.hunting.drawing import draw_schedule, vary_schedule
 from gridflock.studies.hunting.faults import ASPECTS, Bounds, Fault, Space
 from gridflock.studies.hunting.hunt import Hunt
 from gridflock.studies.hunting.search import next_round, shrink
+from gridflock.testbed.setup.run_setup import prepare
 from support import ROOT, cli, farm, local_cluster, simulate, small
 
 PLANTED = ROOT / "benchmarks" / "planted.yaml"
@@ -22,7 +23,7 @@ def planted(law):
 
 
 def space_of(scenario, **bounds):
-    return Space(load_scenario(scenario), Bounds(**bounds), {"lambda": "price"})
+    return Space(loaded := load_scenario(scenario), Bounds(**bounds), prepare(loaded).setup)
 
 
 def test_every_schedule_is_a_valid_scenario_within_the_user_s_bounds():

@@ -43,6 +43,7 @@ SLOW = {
     "a plug-in": paper12(RAMP, duration=30, controller={"law": PLUG_IN}),
     "a plug-in on a site": farm(SUN, TARIFF, OUTAGE, duration=60, controller={"law": PLUG_IN}),
     "market": farm(SUN, OUTAGE, duration=60, format=3, grid=SMALL_SITE),
+    "central": farm(SUN, OUTAGE, duration=60, grid=SMALL_SITE, controller={"law": "central", "trigger": True}),
     "a plug-in cost": {"grid": COSTLY_GRID, "duration": 10, "network": ROUGH, "events": [RAMP]},
     "a sparse plant": FEEDER,
     "a collapse": paper12({"at": 2, "load": {"node": 9, "p": 30, "over": 100}}, duration=100),

@@ -22,7 +22,7 @@ EXCESS, SAMPLES = 0.02, 4
 
 
 def with_faults(scenario, seed, kinds, within=60):
-    space = Space(load_scenario(scenario), Bounds(kinds, faults=6, within=within), {"lambda": "price"})
+    space = Space(loaded := load_scenario(scenario), Bounds(kinds, faults=6, within=within), prepare(loaded).setup)
     faults = map(space.event, draw_schedule(space, Random(seed)))
     return scenario | {"seed": seed, "events": [*scenario["events"], *faults]}
 

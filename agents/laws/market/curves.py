@@ -4,6 +4,7 @@ A curve is its corners, (price, power), with both in rising order. It is straigh
 """
 
 import math
+from collections.abc import Sequence
 
 Curve = list[tuple[float, float]]
 
@@ -14,6 +15,16 @@ def flat(power: float) -> Curve:
 
 def raised(curve: Curve, more: float) -> Curve:
     return [(price, power + more) for price, power in curve]
+
+
+def rising(corners: Sequence[Sequence[float]]) -> Curve:
+    """The curve in a message, where a short one repeats its last corner. Whatever was sent, the result rises."""
+    curve: Curve = [(corners[0][0], corners[0][1])]
+    for corner in corners:
+        last_price, last_power = curve[-1]
+        if corner[0] > last_price or corner[1] > last_power:
+            curve.append((max(corner[0], last_price), max(corner[1], last_power)))
+    return curve
 
 
 def _first(curve: Curve, side: int, value: float) -> int:

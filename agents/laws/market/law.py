@@ -45,6 +45,7 @@ class Market(Law):
     }
     states = ("plan", "root")
     needs_flows = False
+    two_way = True
     equal_prices = False  # they part across a line that is at its rating
     refuses = {
         "guard": "a supply curve answers no other message, so nothing shows a false one. Use `robust` for that",

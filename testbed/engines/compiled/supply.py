@@ -59,7 +59,7 @@ class Supply:
         program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS))
         try:
             self._take_result()
-            program.fit(root, scenario.grid.index)
+            program.fit(root, scenario.agents)
             code = machine_code.cached(program.text, self._notify) or self._compile(program.text, seconds, pace)
             return Machine(program.world, code, root) if code else None
         except Exception as error:  # nothing has been changed yet, so the interpreter can go on
