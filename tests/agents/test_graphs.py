@@ -99,7 +99,7 @@ def test_a_node_under_droop_keeps_out_of_the_others_work(tmp_path):
     moved = run.p_gen[-1] - run.p_gen[0]
     droop = -4 * run.scenario.grid.nodes[4].damping * run.omega[-1, 4]
     assert run.passed and moved[4] == pytest.approx(droop, rel=0.05) and abs(moved[4]) < 0.01 * moved.max()
-    assert np.isnan(run["unreported"][-1]).tolist() == [k == 4 for k in range(12)]
+    assert np.isnan(run["unreported"][-1]).tolist() == [k in (5, 11) for k in range(1, 13)]  # 11 hangs on 5
 
 
 def test_another_law_has_its_own_parameters_and_states_and_is_copied_with_the_run(tmp_path):

@@ -33,7 +33,7 @@ def test_built_in_scenarios_load_and_survive_saving(name):
         ("events:\n- {link: {between: [1, 3], drop: 1}}", "line 4: events.0.link", "talks to: 2, 4, 8"),
         ("controller: {law: robbust}", "line 3: controller.law", "Did you mean 'robust'?"),
         ("controller:\n  kapa: 1", "line 4: controller.kapa", "Did you mean 'kappa'?"),
-        ("communication: [[1, 2]]", "line 3: communication", "[1, 2], [3], [4]"),
+        ("communication: [[1, 2], [3, 4]]", "line 3: communication", "[1, 2], [3, 4]"),
         ("communication: [[1, 2, 3]]", "line 3: communication", "at most 2"),
         ("events: [", "line 4", "not valid YAML"),
         ("name: !!python/object:os.system x", "line 3", "Remove the tag"),
