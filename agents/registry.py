@@ -1,7 +1,9 @@
-"""From a law's name to its class: a built-in, `module:Class`, `file.py:Class`, or an installed entry point."""
+"""From a law's name to its class: a built-in, `module:Class`, `file.py:Class`, `file.fmu` or an entry point."""
 
 from functools import lru_cache
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from ..core import plugins
@@ -23,12 +25,22 @@ ENTRY_POINTS = "gridflock.laws"
 
 
 def find_law(name: str, on_site: bool = False) -> type[Law]:
+    if plugins.is_fmu(name):
+        return _fmu(name)
     law = _built_in(BUILT_IN[name]) if name in BUILT_IN else plugins.load(name if ":" in name else installed_law(name))
     if not (isinstance(law, type) and issubclass(law, Law)):
         raise Problem(f"'{name}' is not a law. Derive the class from gridflock.Law.")
     if law.__abstractmethods__:
         raise Problem(f"the law '{name}' is incomplete. Define {listing(sorted(law.__abstractmethods__))}.")
     return _for_sites(law) if on_site else law
+
+
+def _fmu(file: str) -> type[Law]:
+    if not find_spec("fmpy"):
+        raise Problem("an FMU needs FMPy. Install it with: pip install 'gridflock[fmu]'")
+    from .fmu.law import fmu_law
+
+    return fmu_law(Path(file))
 
 
 def _built_in(path: str) -> Any:
@@ -53,7 +65,7 @@ def installed_law(name: str) -> str:
     points = entry_points(group=ENTRY_POINTS)
     targets = sorted({f"{point.module}:{point.attr}" for point in points if point.name == name})
     if not targets:
-        own = "A law of your own is file.py:Class or module:Class."
+        own = "A law of your own is file.py:Class, module:Class or file.fmu."
         raise Problem(f"unknown law '{name}'. {suggestion(name, [*BUILT_IN, *sorted(points.names)])} {own}")
     if len(targets) > 1:
         raise Problem(f"several installed packages have a law '{name}'. Name one of: {listing(targets)}.")

@@ -31,7 +31,7 @@ class Plugin:
         self.packages = list(takewhile(lambda folder: (folder / "__init__.py").is_file(), file.parents))
         self.root = self.packages[-1].parent if self.packages else file.parent
         self.sources: dict[Path, bytes] = {}  # as they were run
-        self.data: dict[Path, object] = {}  # the files that it has read, each with its `_stamp`
+        self.data: dict[Path, object] = {}  # the files that it has read, each with its `stamp_of`
         self.loose: set[Path] = set()  # those of them that it found from the working folder
         self.homes: dict[str, Path | None] = {}  # the folder of each top-level module of the user's own
         self.builtins = vars(builtins) | {"__import__": self._import, _OWNER: self}
@@ -81,7 +81,7 @@ class Plugin:
             near = path.is_relative_to(folder) and not LIBRARY_FOLDERS.intersection(path.relative_to(folder).parts)
             if near and path not in self.data and not path.is_relative_to(Path(os.__file__).parent) and path.is_file():
                 self.data[path] = None  # taking the stamp opens the file too
-                self.data[path] = _stamp(path)
+                self.data[path] = stamp_of(path)
                 self.loose |= set() if Path(name).is_absolute() else {path}
 
     def beside(self) -> set[Path]:
@@ -90,7 +90,7 @@ class Plugin:
     def is_current(self) -> bool:
         with suppress(OSError):
             code = all(path.read_bytes() == source for path, source in self.sources.items())
-            return code and all(_stamp(path) == stamp for path, stamp in self.data.items())
+            return code and all(stamp_of(path) == stamp for path, stamp in self.data.items())
         return False
 
 
@@ -104,7 +104,7 @@ def plugin_at(file: Path, *, as_last_run: bool = False) -> Plugin:
     return _by_file[file]
 
 
-def _stamp(path: Path) -> object:
+def stamp_of(path: Path) -> object:
     """A file's time can be too coarse to show a quick edit, so a small one is compared whole."""
     status = path.stat()
     return path.read_bytes() if status.st_size <= _SMALL_BYTES else (status.st_size, status.st_mtime_ns)

@@ -15,7 +15,7 @@ from .file_sets import Files
 from .files import MAX_FILE_BYTES
 from .installed import files_along
 from .plugin_loader import Plugin, plugin_at
-from .plugins import file_of
+from .plugins import file_of, is_fmu
 
 CODE = "plugins"
 _SECRET = re.compile(
@@ -36,18 +36,19 @@ class Pack:
 
     def add(self, reference: str) -> str:
         """The reference to the copy. One that names no file stays as it is."""
-        if (file := file_of(reference)) is None:
+        if (file := Path(reference) if is_fmu(reference) else file_of(reference)) is None:
             return reference
         if file not in self._copies:
             try:
-                entry, own = self._lay_out(plugin_at(file, as_last_run=True))
+                whole = is_fmu(reference) and (file.name, {file.name: file.read_bytes()})
+                entry, own = whole or self._lay_out(plugin_at(file, as_last_run=True))
             except OSError as error:
                 raise InputError(f"{error.filename}: cannot copy it ({error.strerror}). Check the path.") from None
             folders = (CODE if n == 1 else f"{CODE}/{n}" for n in count(1))
             folder = next(f for f in folders if all(self.files.get(f"{f}/{k}", v) == v for k, v in own.items()))
             self.files |= {f"{folder}/{name}": content for name, content in own.items()}
             self._copies[file] = f"{folder}/{entry}"
-        return f"{self._copies[file]}:{reference.rpartition(':')[2]}"
+        return self._copies[file] if is_fmu(reference) else f"{self._copies[file]}:{reference.rpartition(':')[2]}"
 
     def _lay_out(self, plugin: Plugin) -> tuple[str, Files]:
         """The copy's own name, and all its files. They keep their places relative to each other."""

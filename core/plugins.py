@@ -1,4 +1,4 @@
-"""Users' own code, named as `package.module:Name` or `file.py:Name`."""
+"""Users' own code, named as `package.module:Name`, `file.py:Name` or `file.fmu`."""
 
 import sys
 from importlib import import_module
@@ -10,8 +10,14 @@ from .installed import callers_folder, files_along, is_installed
 from .plugin_loader import plugin_at
 
 
+def is_fmu(reference: str) -> bool:
+    return reference.lower().endswith(".fmu")
+
+
 def anchored(reference: str, folder: Path) -> str:
     """`reference` as a full path, if it names a file in `folder` or a module that only this process can import."""
+    if is_fmu(reference):
+        return str((folder / reference).absolute())
     module, colon, name = reference.rpartition(":")
     if not colon:
         return reference
@@ -37,7 +43,7 @@ def reference_to(kind: type) -> str:
 
 def is_portable(reference: str) -> bool:
     """Whether another process can load what `anchored` gave."""
-    module = reference.rpartition(":")[0]
+    module = "" if is_fmu(reference) else reference.rpartition(":")[0]
     return not module or module.endswith(".py") or (module != "__main__" and is_installed(module.partition(".")[0]))
 
 
@@ -62,6 +68,8 @@ def describe(error: BaseException) -> str:
     """An exception in a user's code, with the line that raised it."""
     from traceback import extract_tb
 
+    if isinstance(error, Problem):  # gridflock's own words, as about an FMU
+        return str(error).rstrip(".")
     frames = [frame for frame in extract_tb(error.__traceback__)[1:] if not frame.filename.startswith("<")]
     ours = (Path(__file__).name, "plugin_loader.py", "__init__.py")
     shown = [frame for frame in frames if Path(frame.filename).name not in ours]

@@ -140,7 +140,7 @@ def run_in(folder: Path) -> bool:
             result = describe_run(run, scenario) | _measure(run, folder)
         stamps = uses.stamps() if uses else {}
         for law in set(scenario.laws.values()) - set(BUILT_IN):
-            if ":" not in law:
+            if ":" not in law and not plugins.is_fmu(law):
                 stamps[f"entry-point {law}"] = stamp(f"entry-point {law}")
         result["made_with"], is_fit = OURS | stamps, not uses and not scenario.plant
     except GridflockError as error:

@@ -88,6 +88,8 @@ class ChildProcesses:
     def start(self, command: list[str], **options: Any) -> Child:
         # Threads of the linear algebra library would only fight the other processes for the cores.
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+        if command[:3] == module_command("")[:3]:  # if it is killed it cannot remove what it unpacked, such as an FMU
+            environment["TMPDIR"] = str(self.folder)
         with self._starting() as log, log.open("wb") as errors:
             options = {"stderr": errors, "env": environment, **self._tether.options, **options}
             child: Child = subprocess.Popen(command, **options)

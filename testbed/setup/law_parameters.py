@@ -169,6 +169,10 @@ def _like(default: object, value: Any) -> Any:
         return _FLAGS[str(value).lower()]
     if isinstance(default, str):
         return str(value)
+    if isinstance(default, dict):
+        if not isinstance(value, dict):
+            raise ValueError("expected a map here. Write {a: b}.")
+        return {str(key): item for key, item in value.items()}
     if isinstance(default, list | tuple):
         if not isinstance(value, list):
             raise ValueError("expected a list here. Write [a, b].")
