@@ -143,7 +143,6 @@ class Agent:
     def probes(self) -> Outgoing:
         return [(name, self._plain_message(name) | envelope(HELLO, self.epoch)) for name in self.receivers]
 
-    @interpreted
     def _plain_message(self, neighbour: str) -> Message:
         message = plain_fields(self.law.send(neighbour))
         for key, shape in self.form.items():
@@ -203,14 +202,14 @@ class Agent:
             self._note_status(law.node)
         if self._status and "dark" in self._status:
             pass  # with no voltage there is nothing to control, and a law would only wind up
-        elif self._plug_in:
+        elif self._view:  # whose type tells the compiler which way it goes
             self._step_plug_in()
         else:
             law.step(measured, inbox)
 
         outgoing: Outgoing = []
         p_gen, setpoint, price = law.p_gen, law.setpoint, law.price
-        if plug_in := self._plug_in:
+        if plug_in := self._view:
             p_gen, setpoint, price = plain_number(p_gen), plain_number(setpoint), self._price()["lambda"]
         total = p_gen + setpoint + (price or 0.0)
         size = 0  # under a built-in law that sends no vector, the same on every direct link
@@ -256,7 +255,6 @@ class Agent:
             answer["distrusts"] = [name for name in self.incoming if name in law.distrusted]
         return answer, outgoing
 
-    @interpreted
     def _step_plug_in(self) -> None:
         assert self._view
         self.law.step(self._view.measurement(self._measured), self._view.inbox(self.inbox))

@@ -40,6 +40,7 @@ class Law(ABC):
     equal_prices: ClassVar[bool] = True  # whether to expect the prices to agree at rest
     optimal: ClassVar[bool] = False  # whether it seeks the AC optimum: it then starts there, and is checked against it
     two_way: ClassVar[bool] = False  # whether it needs every link both ways, and with no weight
+    compiled: ClassVar[bool] = False  # of a user's law: whether the local engine may compile it
     refuses: ClassVar[Mapping[str, str]] = {}  # why it cannot have `guard`, or `analyze`
     unit_lists: ClassVar[tuple[str, ...]] = ()  # the bare `defaults` whose dimension is `units`
 
@@ -58,6 +59,8 @@ class Law(ABC):
 
     def __init_subclass__(cls, **keys: Any) -> None:
         super().__init_subclass__(**keys)
+        if isinstance(states := cls.states, list):  # compiled code takes only a tuple for a constant
+            cls.states = tuple(states)
         fields = _declared_fields(cls).items()
         cls._unwatched = tuple(name for name, own in fields if own.dimension == "tick")
         cls._on_unit_scale = tuple(name for name, own in fields if own.dimension in ("share", "flag", "frequency"))

@@ -1,10 +1,10 @@
 """What a user's law is shown: the same on both engines, and never changed once it has been handed over."""
 
-from copy import deepcopy
-from typing import Any, cast
+from typing import cast
 
+from ..core.compiling import interpreted
 from ..core.messages import Measurement, Message
-from ..core.vectors import is_vector
+from ..core.vectors import as_array, is_vector, plain_value
 from .law import Inbox, Law, fields_of
 
 _PLUMBING = ("v", "epoch", "plan", "report", "again")
@@ -18,7 +18,8 @@ class PlugInView:
         derived = any(base.__module__.startswith(f"{__package__}.laws.") for base in type(law).__mro__)
         self._bare = not derived and fields_of(law) is not None
         self._law, self._own = law, Message()
-        self._arrays: dict[str, set[str]] = {}  # by neighbour: the fields that the law itself assumes as NumPy's
+        # By neighbour and vector: whether the law itself assumes it as NumPy's. What hangs on None is never compiled.
+        self._arrays: dict[str, dict[str, bool | None]] = {}
         self._lives: dict[str, dict[int, int]] = {}  # by neighbour and epoch
         self._shown: dict[str, tuple[Message, Message]] = {}  # a message that stays is the same object at each tick
 
@@ -29,8 +30,11 @@ class PlugInView:
             self._lives[name] = dict(list(lives.items())[-2:])  # a message can outlive its sender
 
     def measurement(self, measured: Measurement) -> Measurement:
-        hidden = _PLUMBING if self._bare else ("again",)
-        return cast(Measurement, {key: self._own.get(key, own) for key, own in measured.items() if key not in hidden})
+        shown = {}
+        for key, own in measured.items():
+            if key != "again" and not (self._bare and key in _PLUMBING):
+                shown[key] = self._own.get(key, own)
+        return cast(Measurement, shown)
 
     def inbox(self, inbox: Inbox) -> Inbox:
         for name, message in inbox.items():
@@ -39,19 +43,18 @@ class PlugInView:
         return {name: self._shown[name][1] for name in inbox}
 
     def _message(self, sender: str, message: Message) -> Message:
-        shown = {key: self._vector(sender, key, own) if is_vector(own) else own for key, own in message.items()}
+        shown = {}
+        for key, own in message.items():
+            if is_vector(own):
+                if sender not in self._arrays or key not in self._arrays[sender]:
+                    self._note_vector(sender, key)
+                shown[key] = plain_value(own) if self._arrays[sender][key] is None else as_array(own)
+            elif not (self._bare and key in ("v", "epoch")):
+                shown[key] = own
         if "epoch" in shown:  # what a law only assumes has no envelope
-            if self._bare:
-                del shown["v"], shown["epoch"]
-            else:
-                shown["epoch"] = self._lives[sender].get(shown["epoch"], 0)
+            shown["epoch"] = self._lives[sender].get(shown["epoch"], 0)
         return shown
 
-    def _vector(self, sender: str, key: str, value: list[Any]) -> Any:
-        if sender not in self._arrays:
-            self._arrays[sender] = {name for name, own in self._law.assume(sender).items() if hasattr(own, "ndim")}
-        if key not in self._arrays[sender]:
-            return deepcopy(value)
-        import numpy  # the law has loaded it
-
-        return numpy.array(value)
+    @interpreted
+    def _note_vector(self, sender: str, key: str) -> None:
+        self._arrays.setdefault(sender, {})[key] = hasattr(self._law.assume(sender).get(key), "ndim") or None

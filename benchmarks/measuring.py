@@ -25,6 +25,7 @@ ROLES = {"gridflock.agents": "agents", "plant_child": "plant", "mosquitto": "bro
 class Measured:
     summary: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0  # the whole command
+    cpu_seconds: float = 0.0  # the same, with the processes that it waited for
     to_first_tick: float = 0.0
     # By role, from the first tick on: (wall time, CPU seconds of all its processes, MB of its largest).
     samples: dict[str, list[tuple[float, float, float]]] = field(default_factory=lambda: defaultdict(list))
@@ -73,6 +74,7 @@ def measure(scenario: dict[str, Any] | str, *options: object, **variables: str) 
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         result.seconds, result.peak_megabytes = perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+        result.cpu_seconds = usage.ru_utime + usage.ru_stime
         assert process.returncode == 0, f"gridflock ended with status {process.returncode}"
         result.summary = json.loads(Path(folder, "out", "summary.json").read_text())
     return result

@@ -138,6 +138,18 @@ def plugin(rounds: int) -> None:
             show(f"{grid}: against the interpreted plant", median(gains), "times")
 
 
+def own_law(rounds: int) -> None:
+    """The tutorial's law with `compiled = True`, against the same without: whole commands, in processor time."""
+    tutorial = (HERE.parent / "docs" / "plugins.md").read_text().partition("```python\n")[2].partition("```")[0]
+    with TemporaryDirectory() as folder:
+        (file := Path(folder, "law.py")).write_text(f"{tutorial}\nclass Compiled(Sharing):\n    compiled = True\n")
+        for hours in (1, 8):
+            plain, fast = (paper12(3600 * hours, controller=f"{file}:{name}") for name in ("Sharing", "Compiled"))
+            measure(fast | {"duration": 200}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
+            gains = [measure(plain, *LOCAL).cpu_seconds / measure(fast, *LOCAL).cpu_seconds for _ in range(rounds)]
+            show(f"{hours} h", median(gains), "times", ("at least", 10))
+
+
 def scale(_rounds: int) -> None:
     """Synthetic feeders on the local engine, at a 50 ms tick, 100 ms of delay and 10% loss. It needs 8 GB or more."""
     network, costs = {"delay": 0.1, "drop": 0.1}, []
@@ -188,7 +200,8 @@ def andes(rounds: int) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (peers, day, plugin, brokers, realtime, scale, memory, thousand, andes)}
+    every = peers, day, plugin, own_law, brokers, realtime, scale, memory, thousand, andes
+    sections = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

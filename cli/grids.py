@@ -85,6 +85,7 @@ def import_(
 def check(scenario: options.ScenarioName, overrides: options.Overrides = None) -> None:
     """Check a scenario or a grid without running it, and print its resting point."""
     from ..reports import resting_table
+    from ..testbed.engines.compile_report import compile_report
     from ..testbed.setup.run_setup import prepare
     from .terminal import say, show_table
 
@@ -96,6 +97,8 @@ def check(scenario: options.ScenarioName, overrides: options.Overrides = None) -
         resting_table.headings(grid), resting_table.rows(grid, rest, every_node=len(grid.nodes) <= FULL_TABLE_NODES)
     )
     _show_rest(grid, rest)
+    for line in compile_report(prepared):
+        say(line)
     for notice in prepared.notices:
         say(f"warning: {notice}", "yellow")
     say("OK: it is valid and has a resting point.", "bold green")

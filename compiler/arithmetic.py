@@ -9,6 +9,7 @@ from .memory import as_float, as_int
 
 # They come from the same C library as the interpreter's, and LLVM may not put anything in their place.
 LIBRARY = {"sin": 1, "cos": 1, "exp": 1, "atan2": 2, "hypot": 2, "pow": 2, "remainder": 2, "fmod": 2}
+LIBRARY |= dict.fromkeys(("tan", "asin", "acos", "atan", "tanh", "log", "fabs"), 1) | {"copysign": 2}
 MIXED_MODE = sys.version_info >= (3, 14)  # a float beside a complex number no longer becomes one first
 _INFINITY = real(float("inf")).reg
 _SIMPLE: dict[type, str] = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}

@@ -25,6 +25,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     np.array: library.array,
     np.bincount: library.bincount,
 }
+_FROM_LIBRARY = [name for name in arithmetic.LIBRARY if name != "hypot"]  # `math.hypot` is Python's own
 _ROUNDINGS = {int: "trunc", round: "rint", math.ceil: "ceil", math.floor: "floor"}
 _LIST = {name: getattr(library, name) for name in ("append", "extend", "insert", "pop", "clear", "copy")}
 _METHODS: dict[str | None, dict[str, Callable[..., Any]]] = {
@@ -187,6 +188,6 @@ EMITTERS: dict[Any, Callable[..., Value]] = {
     np.abs: partial(_for_arrays, arithmetic.absolute),
     **{kind: partial(_iterator, kind) for kind in ITERATORS},
     **{function: partial(_rounded, how) for function, how in _ROUNDINGS.items()},
-    **{getattr(math, name): partial(_from_library, name) for name in ("sin", "cos", "exp", "atan2", "remainder")},
+    **{getattr(math, name): partial(_from_library, name) for name in _FROM_LIBRARY},
     **{getattr(np, name): partial(_for_arrays, partial(_from_library, name)) for name in ("sin", "cos")},
 }

@@ -40,7 +40,26 @@ NOTHING = Value(NONE, (), None)
 
 
 class Unreachable(Exception):
-    """Control does not get past here. With a reason, the code gives the tick back to the interpreter."""
+    """Control does not get past here. With a reason, the code gives the tick back to the interpreter.
+
+    The reason is empty where it only follows from another.
+    """
+
+
+class Place(NamedTuple):
+    file: str = ""
+    line: int = 0
+    is_users: bool = False  # the code is neither gridflock's nor a library's
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+class Gap(NamedTuple):
+    """Where code gives up for some type."""
+
+    place: Place
+    reason: str
 
 
 class Block:
@@ -88,7 +107,9 @@ class Code:
         self.makes, self.keeps = 0, False
         self.wraps = False  # integers do, in the library
         self.sure: set[str] = set()  # the variables that have a value here, whichever way control came
-        self.place, self.gaps = "", set[str]()
+        self.place, self.gaps = Place(), set[Gap]()
+        self.looks_on = False  # past a user's statement that gives up: the code is then only good for its gaps
+        self.on_failure: list[str] = []
         self.here = self.block()
 
     @contextmanager
@@ -99,7 +120,7 @@ class Code:
             yield
         except Unreachable as gap:
             self.here.gives_up |= bool(gap.args)
-            self.gaps.update(f"{self.place}: {reason}" for reason in gap.args)
+            self.gaps.update(Gap(self.place, reason) for reason in gap.args if reason)
         self.place, self.sure = place, sure
 
     def block(self) -> Block:
@@ -281,4 +302,4 @@ class Code:
         lines = [*self.allocations, "br label %b0"]
         for block in self.blocks:
             lines += [f"{block.label}:", *block.lines, *(() if block.closed else ("br label %fail",))]
-        return "\n".join([*lines, "fail:", failure])
+        return "\n".join([*lines, "fail:", *self.on_failure, failure])

@@ -10,7 +10,7 @@ from typing import Any, cast
 from ..core.sums import add_up
 from . import arithmetic, library, memory
 from .calls import Calls, still_wanted
-from .code import NOTHING, Block, Condition, Unreachable, Value, lazy, llvm, together
+from .code import NOTHING, Block, Condition, Place, Unreachable, Value, lazy, llvm, together
 from .iteration import ITERATORS, each, unpacked
 from .lattice import FLOAT64, NONE, REALS, Lazy, Static, Tuple, Type, kind_of, options_of
 from .operations import Operations, is_always_true
@@ -18,6 +18,14 @@ from .source import Source, stored_in
 from .world import ABSENT
 
 _CONSUMERS = (list, tuple, sum, min, max, add_up)  # they go through their one argument, and change nothing
+_IN_WORDS: dict[type, str] = {
+    ast.Delete: "`del`",
+    ast.FunctionDef: "a function inside a function",
+    ast.GeneratorExp: "a generator expression that is not used up at once",
+    ast.ImportFrom: "`import`",
+    ast.JoinedStr: "an f-string",
+    **dict.fromkeys((ast.Set, ast.SetComp), "making a set"),
+}
 Formula = tuple[Callable[..., Value] | None, list[Value]]
 
 
@@ -39,15 +47,19 @@ class Expressions:
         self._cells: dict[str, list[str]] = {}  # of each variable's slots, and last of whether it has a value
         self._fixed: dict[str, Value | None] = {}  # parameters and loops' variables that are never assigned to
         self._missed: set[str] = set()
+        self._skipped: set[str] = set()  # the variables of statements that were passed over
         self._context: object = None
 
     def _visit(self, node: ast.stmt | ast.expr) -> Any:
         code, outer = self._code, self._code.place
-        code.place = outer if self._source.is_library else f"{self._source.file}:{node.lineno}"
+        code.place = outer if self._source.is_library else self._place_of(node)
         if not (handler := getattr(self, f"_on_{type(node).__name__}", None)):
-            raise Unreachable(type(node).__name__)
+            raise Unreachable(_IN_WORDS.get(type(node), f"`{type(node).__name__.lower()}`"))
         result, code.place = handler(node), outer
         return result
+
+    def _place_of(self, node: ast.stmt | ast.expr) -> Place:
+        return Place(self._source.file, node.lineno, self._source.is_users)
 
     def _value(self, node: ast.expr | None) -> Value:
         value: Value = self._visit(node) if node else NOTHING
@@ -103,7 +115,7 @@ class Expressions:
             return Value(kind, tuple(loads))
         if name in self._source.local or name in self._fixed:
             self._missed.add(name)
-            raise Unreachable(f"{name}, where it has no value or its loop has ended")
+            raise Unreachable("" if name in self._skipped else f"{name}, where it has no value or its loop has ended")
         code.require(name not in function.__code__.co_freevars and name[:2] != "__", "a closure, or a private name")
         return code.constant(code.world.given(_global, function, name))
 

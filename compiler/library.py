@@ -1,6 +1,7 @@
 """Lists, dicts and a few functions of Python and NumPy, for compiled code. The interpreter never runs this."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from .primitives import admit, header, is_a, like, peek, poke, set_header, size,
 
 COMPILED_ONLY = True
 REMOVAL = 1 << 32
+COMPENSATES, COMPENSATES_INTS = (sum([1e100, one, -1e100]) == 1 for one in (1.0, 1))
+_SMALL = 1 << (30 if sys.platform == "win32" else 62)  # `sum` takes another way once an int outgrows C's `long`
 
 # A list, and whatever is kept as one. The upper half of its spare word counts removals, for a loop to notice them.
 # The lower half is a deque's `maxlen`, or 0.
@@ -235,13 +238,26 @@ def table_of(table: Any, pairs: Any) -> Any:
 # Functions.
 
 
-def total(values: Any) -> Any:
-    """Of ints alone: Python 3.12 compensates for the rounding of floats."""
-    result = 0
+def total(values: Any, /, start: Any = 0) -> Any:
+    """`sum`. Since Python 3.12 it keeps what rounding loses, for as long as it meets only Python's own numbers."""
+    assert is_a(start, "int, float")
+    result, lost = start, 0.0
     for value in values:
-        assert is_a(value, "int, bool") and abs(value) | abs(result) < 1 << 62
+        assert is_a(value, "int, bool, float, NumPy's float")
+        if is_a(value, "int, bool"):
+            assert -_SMALL < value < _SMALL and (not is_a(result, "int") or -_SMALL < result < _SMALL)
+        if COMPENSATES and is_a(result, "float"):
+            if is_a(value, "NumPy's float"):
+                result, lost = _with_lost(result, lost), 0.0
+            elif COMPENSATES_INTS or is_a(value, "float"):
+                x, y = float(result), float(value)
+                lost += x - (x + y) + y if abs(x) >= abs(y) else y - (x + y) + x
         result += value
-    return result
+    return _with_lost(result, lost)
+
+
+def _with_lost(result: Any, lost: float) -> Any:
+    return result + lost if is_a(result, "float") and lost and math.isfinite(lost) else result
 
 
 def extreme(values: Any, choose: Any) -> Any:

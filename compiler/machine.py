@@ -1,14 +1,16 @@
 """A program at work on a copy of Python's objects, until it hands their state back."""
 
 import ctypes
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from ..core.shared_array import SharedCount
+from ..core.shared_array import SharedArray, SharedCount
+from .comparison import Comparison
 from .machine_code import MachineCode
-from .memory import CALLBACK, CALLS, END, FIRST, LIMIT, TOP, slots_of
+from .memory import BLAMED, CALLBACK, CALLS, END, FIRST, LIMIT, TOP, slots_of
 from .packing import Packer, Words
 from .unpacking import Unpacker
 from .world import World
@@ -22,7 +24,7 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ct
 class Machine:
     def __init__(self, world: World, code: MachineCode, root: object) -> None:
         """`code` is that of a program which has just been fitted to `root`."""
-        self._world, self._code, self._packer = world, code, Packer(world)
+        self._world, self._code, self._packer, self._root = world, code, Packer(world), root
         self._copy, self._roots = self._packer.pack(root)  # the copy is of the heap as it was some calls ago
         self._since: list[tuple[list[SharedCount], int]] = []  # each `run` since, with the counts that it began at
         self._worked, self._copying = 0.0, 1e-9 * len(self._copy)  # seconds since then, and for a copy
@@ -30,6 +32,7 @@ class Machine:
         self._young = len(self._copy)  # where the blocks that compiled code makes begin
         self._heap: Words = np.zeros(FIRST, np.int64)
         self._start_from(self._copy)
+        self.blamed: str | None = None  # the line of a user's at which it last gave up, if it was in their code
 
     def _start_from(self, copy: Words) -> None:
         self._make_room(len(copy))
@@ -61,6 +64,7 @@ class Machine:
         self._since.append((counts, done))
         self._worked += perf_counter() - began
         if gave_up:
+            self.blamed, self._heap[BLAMED] = self._world.texts.get(int(self._heap[BLAMED])) or None, 0
             self._start_from(self._copy)
             for counts, calls in self._since:
                 for count, before in zip(self._packer.counts, counts, strict=True):
@@ -101,6 +105,20 @@ class Machine:
         except Exception:  # the interpreter will meet it again, and say what it was
             return 0
         return 1
+
+    def rehearse(self, times: int) -> tuple[int, bool, Callable[[], str | None]]:
+        """As `run`, but Python's objects stay as they were, and the machine is spent.
+
+        Call the third result once the interpreter has made as many calls. It names what differs, if anything does.
+        """
+        counts = [count.copy() for count in self._packer.counts]
+        done, gave_up = self.run(times)
+        self._collect()
+        copy = Unpacker(self._world, self._heap, self._packer).copy_of_root()
+        shared = {id(each): each.copy() for each in self._packer.opaque if isinstance(each, SharedArray)}
+        for count, before in zip(self._packer.counts, counts, strict=True):
+            count[:] = before
+        return done, gave_up, partial(Comparison(self._world, shared).difference, copy, self._root)
 
     def hand_back(self) -> None:
         """The machine is spent afterwards."""

@@ -15,11 +15,12 @@ from itertools import takewhile
 from typing import TypeVar
 
 from . import lattice
-from .code import Code, Condition, Unreachable, Value, llvm, real, zero
+from .code import Block, Code, Condition, Unreachable, Value, llvm, real, zero
 from .lattice import INT, NEVER, WORD, Container, Either, Lazy, Objects, Parts, Tuple, Type, View
 
-# The first free word, the top at which to collect, the end, the way to Python, the calls to make, and the first block.
-TOP, LIMIT, END, CALLBACK, CALLS, FIRST = range(6)
+# The first free word, the top at which to collect, the end, the way to Python, the calls to make, the line of a user's
+# at which code gave up, and the first block.
+TOP, LIMIT, END, CALLBACK, CALLS, BLAMED, FIRST = range(7)
 SHAPES = 1 << 16
 LENGTH, ITEMS, CAPACITY, SPARE = 1, 2, 3, 4
 LIST_SLOTS = "irii"
@@ -96,6 +97,17 @@ def word(code: Code, address: str, offset: int) -> str:
 
 def set_word(code: Code, address: str, offset: int, reg: str) -> None:
     store(code, address, offset, Value(INT, (reg,)), Region.HEAP if address == "0" else Region.HEADER)
+
+
+def blame_on_failure(code: Code) -> str:
+    """A cell for the number of a place. If the function gives up it tells that place, unless a callee has told one."""
+    cell, aside = code.cell("i"), code.here
+    code.allocations.append(f"store i64 0, ptr {cell}")
+    code.here = Block("")
+    told, own = word(code, "0", BLAMED), code.op(f"load i64, ptr {cell}")
+    set_word(code, "0", BLAMED, code.op(f"select i1 {code.compare('eq', told, '0')}, i64 {own}, i64 {told}"))
+    code.on_failure, code.here = code.here.lines, aside
+    return cell
 
 
 def allocate(code: Code, shape: type | str, words: int | str, *, zeroed: bool = True) -> str:

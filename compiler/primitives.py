@@ -5,7 +5,7 @@ from typing import Any
 
 from . import memory
 from .code import UNKNOWN, Code, Value, integer, real
-from .lattice import SHARED, WORD, WORDS, Static
+from .lattice import SHARED, WORD, WORDS, Static, Tuple, options_of
 
 EMITTERS: dict[Any, Callable[..., Value | None]] = {}
 _FLOATS = memory.aliasing(memory.Region.ITEM, "d")
@@ -83,6 +83,14 @@ def unsigned(code: Code, value: Value) -> Value:
 def is_a(code: Code, value: Value, families: Value) -> Value:
     """Whether its type is of one of these families, which are given with commas between them."""
     return code.boolean(code.holds(lambda each: each.type.family.split(", ")[0] in families.const.split(", "), value))
+
+
+@primitive
+def may_hold(code: Code, items: Value, families: Value) -> Value:
+    """The same of any item that this list or tuple can have. It is known now, so only one branch is translated."""
+    kinds = items.type.items if isinstance(items.type, Tuple) else [memory.container(items).item]
+    found = {option.family.split(", ")[0] for kind in kinds for option in options_of(kind)}
+    return code.constant(not found.isdisjoint(families.const.split(", ")))
 
 
 @primitive

@@ -1,25 +1,28 @@
 """A whole program: each function that its entry leads to, translated again and again until no type widens."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
+from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
 
 from ..core.compiling import INTERPRETED
 from . import arithmetic, library, memory
 from .calls import bound
-from .code import Unreachable, Value, integer, lazy, llvm
+from .code import Gap, Place, Unreachable, Value, integer, lazy, llvm
 from .expressions import Widened
-from .lattice import NEVER, WORDS, Type
-from .memory import FIRST, TOP
+from .lattice import BOOL, NEVER, WORDS, Type
+from .memory import BLAMED, FIRST, TOP
 from .operations import Operations
-from .source import source_of
+from .source import is_users, source_of
 from .translation import Translation
 from .world import World
 
 MOST_PASSES, DEEPEST = 200, 24
 INLINED_LINES = 250  # LLVM's time grows faster than a function's length
 ARRAY_BLOCKS = 2
+_AN_ERROR = re.compile(r"\bNone\b|it would raise|before it is set|the dict (never has|lacks)")
 _INTRINSICS = ("fabs", "sqrt", "ceil", "floor", "rint", "trunc")
 _PRELUDE = "\n".join(
     [
@@ -50,6 +53,9 @@ class Function(NamedTuple):
     calls: Sequence["Function"] = ()
     makes: int = 0  # these two as in `Code`
     keeps: bool = False
+    answer: bool | None = None  # its result, if that follows from the types alone
+    reason: str = "a function that calls itself"  # why it never gets to its end, if it does not
+    blamed: Gap | None = None  # the line of a user's that is the cause of that
 
     @property
     def returns(self) -> str:
@@ -59,12 +65,15 @@ class Function(NamedTuple):
 class Program:
     """`entry` takes one object, and returns whether to go on."""
 
-    def __init__(self, entry: Callable[[Any], bool], stand_ins: Mapping[Any, Callable[..., Any]]) -> None:
-        """`stand_ins` replace functions that have no translation."""
+    def __init__(
+        self, entry: Callable[[Any], bool], stand_ins: Mapping[Any, Callable[..., Any]], *, for_gaps: bool = False
+    ) -> None:
+        """`stand_ins` replace functions that have no translation. `for_gaps` finds more gaps, and no usable text."""
         self.world = World()
-        self.gaps: set[str] = set()  # what it leaves to the interpreter, and why
+        self.gaps: set[Gap] = set()  # what it leaves to the interpreter, and why
+        self.hopeless: dict[Callable[..., Any], set[Gap]] = {}  # the functions that always give up, for some types
         self.text = ""
-        self._entry, self._stand_ins = entry, stand_ins
+        self._entry, self._stand_ins, self._for_gaps = entry, stand_ins, for_gaps
         self._made_at = -1
         self._functions: dict[tuple[Any, tuple[Type, ...]], Function] = {}
         self._calls: list[list[Function]] = [[]]
@@ -80,8 +89,12 @@ class Program:
             self._translate_all(kind)
         raise AssertionError("types keep widening")
 
+    @property
+    def users_gaps(self) -> list[Gap]:
+        return _users(self.gaps)
+
     def _translate_all(self, root: Type) -> None:
-        self._functions, self._calls, self.gaps = {}, [[]], set()
+        self._functions, self._calls, self.gaps, self.hopeless = {}, [[]], set(), {}
         code = Operations(self.world, self._invoke)
         with code.attempt():
             call = lazy(self._entry, Value(root, (str(FIRST),)))
@@ -102,7 +115,14 @@ class Program:
     def _invoke(self, code: Operations, function: FunctionType, /, *arguments: Value, **named: Value) -> Value:
         if function in INTERPRETED:
             raise Unreachable(f"{function.__qualname__} is marked as interpreted")
-        code.invoked += not source_of(function).is_library
+        try:
+            code.invoked += not source_of(function).is_library
+        except Unreachable as gap:
+            if not is_users(function):
+                raise
+            own = function.__code__
+            place = Place(Path(own.co_filename).name, own.co_firstlineno, True)
+            raise _gives_up(code, "", Gap(place, *gap.args)) from None
         values = bound(code, function, list(arguments), named)
         key = function, tuple(value.type for value in values)
         if key not in self._functions:
@@ -112,7 +132,7 @@ class Program:
             self._functions[key] = self._translate(name, code.place, *key)
         callee = self._functions[key]
         if callee.result is NEVER:
-            raise Unreachable(f"{function.__qualname__} always gives up here, or calls itself")
+            raise _gives_up(code, callee.reason, callee.blamed)
         self._calls[-1].append(callee)
         code.makes, code.keeps = code.makes + callee.makes, code.keeps or callee.keeps
         passed = [f"{llvm(s)} {reg}" for value in values for s, reg in zip(value.type.slots, value.regs, strict=True)]
@@ -121,14 +141,14 @@ class Program:
             code.op(f"extractvalue {callee.returns} {result}, {k}") for k in range(1 + len(callee.result.slots))
         )
         code.require(ended)
-        return Value(callee.result, tuple(regs))
+        return Value(callee.result, tuple(regs)) if callee.answer is None else code.constant(callee.answer)
 
-    def _translate(self, name: str, place: str, function: FunctionType, kinds: Sequence[Type]) -> Function:
+    def _translate(self, name: str, place: Place, function: FunctionType, kinds: Sequence[Type]) -> Function:
         source, variables = source_of(function), dict[str, Type]()
         arguments = [Value(kind, tuple(f"%a{n}.{k}" for k in range(len(kind.slots)))) for n, kind in enumerate(kinds)]
         while True:
             code = Operations(self.world, self._invoke)
-            code.place, code.wraps = place, source.is_library
+            code.place, code.wraps, code.looks_on = place, source.is_library, self._for_gaps
             self._calls.append([])
             mark = memory.word(code, "0", TOP)
             try:
@@ -141,7 +161,10 @@ class Program:
                 continue
             except Unreachable:
                 self.gaps |= code.gaps
-                return Function(name, NEVER)
+                self.hopeless[function] = code.gaps
+                return Function(
+                    name, NEVER, reason=_reason(function, code.gaps), blamed=max(_users(code.gaps), default=None)
+                )
             finally:
                 calls = self._calls.pop()
         self.gaps |= code.gaps
@@ -157,7 +180,29 @@ class Program:
         elif sum(len(block.lines) for block in code.blocks) > INLINED_LINES:
             head += " noinline"
         text = f"{head} {{\n{code.text(f'ret {returns} zeroinitializer')}\n}}"
-        return Function(name, result.type, text, calls, code.makes, code.keeps)
+        answer = result.const if result.type is BOOL and isinstance(result.const, bool) else None
+        return Function(name, result.type, text, calls, code.makes, code.keeps, answer)
+
+
+def _users(gaps: set[Gap]) -> list[Gap]:
+    """Those in a user's code, in its order. Left out are the types that Python would answer with an error."""
+    return sorted(gap for gap in gaps if gap.place.is_users and not _AN_ERROR.search(gap.reason))
+
+
+def _gives_up(code: Operations, reason: str, blamed: Gap | None) -> Unreachable:
+    """In the place of a call that could only give up."""
+    if blamed:
+        code.gaps.add(blamed)
+        memory.set_word(code, "0", BLAMED, str(code.world.text(str(blamed.place))))
+    return Unreachable(reason)
+
+
+def _reason(function: FunctionType, gaps: set[Gap]) -> str:
+    """For the caller of a function that always gives up."""
+    if is_users(function):
+        return ""  # its own lines are listed
+    inner = min((gap.reason for gap in gaps), default="it would raise")
+    return inner if source_of(function).is_library else f"a call of {function.__qualname__}"
 
 
 def _leaves_only_waste(function: FunctionType, code: Operations, result: Type) -> bool:

@@ -3,18 +3,23 @@
 import ast
 import inspect
 import linecache
+import sys
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType
 
 from .code import Unreachable
 
+_NOT_USERS = {__package__.partition(".")[0], "numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
+
 
 class Source:
     def __init__(self, function: FunctionType) -> None:
         code = function.__code__
-        tree, compiled = _functions(code.co_filename).get((code.co_name, code.co_firstlineno), (None, None))
+        self.is_users = is_users(function)
+        text = _text(code.co_filename)
+        tree, compiled = _functions(code.co_filename, text).get((code.co_name, code.co_firstlineno), (None, None))
         # Such a module is written for compiled code alone: its integers wrap round, and its asserts always count.
         self.is_library = bool(function.__globals__.get("COMPILED_ONLY"))
         if tree is None or compiled != code:
@@ -54,6 +59,10 @@ class Source:
 source_of = cache(Source)
 
 
+def is_users(function: FunctionType) -> bool:
+    return str(function.__globals__.get("__name__")).partition(".")[0] not in _NOT_USERS
+
+
 def stored_in(node: ast.AST) -> list[str]:
     return [each.id for each in ast.walk(node) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
 
@@ -70,11 +79,18 @@ def _reassigned(node: ast.AST, bound: set[str]) -> Iterator[str]:
             yield from _reassigned(child, bound)
 
 
-@cache
-def _functions(file: str) -> dict[tuple[str, int], tuple[ast.FunctionDef, CodeType | None]]:
+def _text(file: str) -> str:
+    """As it is now, since a plug-in is run again after an edit. A notebook's cell is in the cache alone."""
+    if Path(file).is_file():
+        linecache.cache.pop(file, None)
+    return "".join(linecache.getlines(file))
+
+
+@lru_cache(256)
+def _functions(file: str, text: str) -> dict[tuple[str, int], tuple[ast.FunctionDef, CodeType | None]]:
     """By name and first line: the tree, and what Python makes of it."""
     try:
-        tree = ast.parse("".join(linecache.getlines(file)))
+        tree = ast.parse(text)
         codes = [compile(tree, file, "exec", dont_inherit=True)]
     except SyntaxError:
         return {}

@@ -7,9 +7,11 @@ import ast
 from collections.abc import Sequence
 from functools import partial
 
-from .code import NOTHING, Block, Unreachable, Value
+from . import memory
+from .code import NOTHING, Block, Gap, Unreachable, Value
 from .expressions import Expressions
 from .lattice import Lazy, kind_of
+from .source import stored_in
 
 _INERT = (ast.Subscript, ast.Slice, ast.Name, ast.Constant, ast.expr_context)
 
@@ -19,6 +21,7 @@ class Translation(Expressions):
         # `envelope(**fields)` makes a different record for each set of names.
         self._context = tuple(value.type.kind for value in arguments[-1:] if isinstance(value.type, Lazy))
         self._returns: list[tuple[Block, Value]] = []
+        self._blame = memory.blame_on_failure(self._code) if self._source.is_users else None
         with self._code.attempt():
             for name, value in zip(self._source.parameters, arguments, strict=True):
                 self._bind(name, value)
@@ -28,7 +31,18 @@ class Translation(Expressions):
 
     def _statements(self, body: Sequence[ast.stmt]) -> None:
         for statement in body:
+            (self._users_statement if self._blame else self._visit)(statement)
+
+    def _users_statement(self, statement: ast.stmt) -> None:
+        code, place = self._code, self._place_of(statement)
+        code.do(f"store i64 {code.world.text(str(place))}, ptr {self._blame}")
+        try:
             self._visit(statement)
+        except Unreachable as gap:
+            if not code.looks_on or not gap.args or isinstance(statement, ast.Return | ast.Raise):
+                raise
+            code.gaps.update(Gap(code.place, reason) for reason in gap.args if reason)
+            self._skipped.update(stored_in(statement))
 
     def _on_Expr(self, node: ast.Expr) -> None:
         if not isinstance(node.value, ast.Constant):

@@ -29,11 +29,20 @@ from .world import ABSENT, Layout, World
 
 _NUMBERS: dict[Type, type] = {FLOAT: np.float64, lattice.WORD: np.uint64}
 _EMPTY: dict[str, type] = {"list": list, "deque": deque, "table": dict, "record": dict}
+_FILLED = ("list", "deque", "dict")
+
+
+class Copy:
+    """It stands for an object, without running any code of that class."""
+
+    __slots__ = ("__dict__", "__of__")
+    __of__: type
 
 
 class Unpacker:
     def __init__(self, world: World, heap: Words, packer: Packer) -> None:
         self._world, self._heap, self._opaque = world, heap, packer.opaque
+        self._batches, self._is_copy = packer.batches, False
         self._classes = {number: shape for shape, number in world.shapes.items() if isinstance(shape, type)}
         pairs = (zip(batch.addresses, batch.values, strict=True) for batch in packer.batches)
         self._objects: dict[int, Any] = dict(chain.from_iterable(pairs))
@@ -47,7 +56,23 @@ class Unpacker:
             if isinstance(kind, Container):
                 self._refill(kind.root, values, addresses)
             elif values:
-                self._set_attributes(self._world.layouts[type(values[0])], values, addresses, new=new)
+                self._set_attributes(
+                    self._world.layouts[values[0].__of__ if self._is_copy else type(values[0])],
+                    values,
+                    addresses,
+                    new=new,
+                )
+
+    def copy_of_root(self) -> object:
+        """In the place of `write_back`: new objects for all that can change, with the attributes that code uses."""
+        kept = (
+            batch for batch in self._batches if isinstance(batch.kind, Container) and batch.kind.family not in _FILLED
+        )
+        self._objects = dict(chain.from_iterable(zip(batch.addresses, batch.values, strict=True) for batch in kept))
+        self._unfilled, self._is_copy = [], True
+        (root,) = self._read(self._batches[0].kind, np.array([[memory.FIRST]]))
+        self.write_back()
+        return root
 
     def _rows(self, addresses: Words, words: slice) -> Words:
         return self._heap[addresses[:, None] + np.arange(words.start, words.stop)]
@@ -121,12 +146,19 @@ class Unpacker:
             return list(map((self._world.texts if kind is lattice.TEXT else self._opaque).__getitem__, last))
         return list(map(bool, last)) if kind is BOOL else last
 
+    def _new(self, kind: type) -> object:
+        if not self._is_copy:
+            return object.__new__(kind)
+        copy = Copy()
+        copy.__of__ = kind
+        return copy
+
     def _make(self, kind: Objects | Container, addresses: Words) -> None:
         """Objects for blocks that compiled code made. Each is known before its contents, which may lead back to it."""
         made: list[Any]
         if isinstance(kind, Objects):
             shapes = self._heap[addresses] % SHAPES
-            made = [object.__new__(self._classes[shape]) for shape in shapes.tolist()]
+            made = [self._new(self._classes[shape]) for shape in shapes.tolist()]
             for alike in (shapes == shape for shape in {*shapes.tolist()}):
                 self._unfilled.append((kind, list(compress(made, alike.tolist())), addresses[alike], True))
         elif (name := kind.root.kind) in ("array", "tuple"):

@@ -36,6 +36,12 @@ def plain_fields(fields: Message) -> Message:
     return plain
 
 
+def as_array(value: list[Any]) -> Any:
+    import numpy  # the law that wants one has loaded it
+
+    return numpy.array(value)
+
+
 def entries(value: Any) -> list[float]:
     """Its numbers, row by row."""
     return [entry for item in value for entry in entries(item)] if is_vector(value) else [value]

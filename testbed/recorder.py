@@ -113,6 +113,10 @@ class Recorder:
             else:
                 self._finish(engine, "interrupted", f"The run was stopped at t = {simulation.time:g} s.", facts)
 
+    def abandon(self) -> None:
+        """Leave the folder to another recorder."""
+        self._trace.close()
+
     def _finish(self, engine: Engine, outcome: str, reason: str | None, facts: dict[str, object]) -> None:
         seconds = monotonic() - self._began
         self._trace.close()

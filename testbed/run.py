@@ -1,6 +1,7 @@
 """A run from start to end."""
 
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,6 +23,7 @@ from ..readers.scenario import Source
 from ..record.folder import claim, pack_plugins, plugin_references, save_files, save_scenario
 from ..reports.notebook import Run, read_run
 from .engines.child_processes import ChildProcesses, processes_for
+from .engines.compiled.users_law import Differs
 from .engines.local import LocalEngine
 from .engines.mqtt import MqttEngine
 from .engines.programs import require_programs
@@ -121,9 +123,9 @@ def execute(
         for notice in pack.notices:
             listener(notice=notice)
         if local:
-            recorder = Recorder(prepared, folder, listener, report=options.report)
-            ticks = partial(local.run, recorder, timing, stop, one_of_many=options.one_of_many)
-            recorder.keep(local, ticks, engine="local", clock=timing.clock)
+            _record(
+                local, prepared, partial(Recorder, prepared, folder, listener, report=options.report), options, stop
+            )
             save_files(folder, _read_since(pack, scenario))
         else:
             assert children
@@ -132,6 +134,21 @@ def execute(
             )
             engine.run(children, options.broker, stop, options.agents_per_process)
     return folder
+
+
+def _record(
+    engine: LocalEngine, prepared: Prepared, new_recorder: Callable[[], Recorder], options: Options, stop: Stop
+) -> None:
+    def keep(engine: LocalEngine, recorder: Recorder) -> None:
+        ticks = partial(engine.run, recorder, options.timing, stop, one_of_many=options.one_of_many)
+        recorder.keep(engine, ticks, engine="local", clock=options.timing.clock)
+
+    try:
+        keep(engine, recorder := new_recorder())
+    except Differs as difference:
+        recorder.abandon()
+        (recorder := new_recorder()).announce(notice=str(difference))
+        keep(LocalEngine(prepared, compiles=False), recorder)
 
 
 def _require_portable(scenario: Scenario) -> None:

@@ -1,13 +1,14 @@
 """The local engine: the plant and every agent in one process, passing the same messages without a wire."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import monotonic, sleep
 
 from ...agents.agent import Agent
+from ...agents.law import Law
 from ...agents.links import Incoming
 from ...agents.registry import BUILT_IN
 from ...core.compiling import interpreted
-from ...core.errors import InputError
+from ...core.errors import InputError, listing
 from ...core.timing import Timing
 from ...plant_sim.physics.phasor_plant import PhasorPlant
 from ...plant_sim.server.process import Observer
@@ -18,10 +19,17 @@ from ..signals import Stop
 from .compiled.plant_steps import CompiledSteps
 from .compiled.supply import Supply
 from .compiled.ticks import CompiledTicks
+from .compiled.users_law import Oversight
+
+
+def not_compiled(users_laws: Iterable[type[Law]]) -> str:
+    """Why not, if so. A tick is compiled whole, so each law must allow it."""
+    names = sorted(law.__name__ for law in users_laws if law.compiled is not True)
+    return f"{listing(names)} does not say `compiled = True`" if names else ""
 
 
 class LocalEngine:
-    def __init__(self, prepared: Prepared, *, awaits: bool = False) -> None:
+    def __init__(self, prepared: Prepared, *, awaits: bool = False, compiles: bool = True) -> None:
         """What is published here has arrived, so no link need work out what is due. With `awaits` they do anyway."""
         scenario = prepared.scenario
         if scenario.external:
@@ -32,21 +40,30 @@ class LocalEngine:
         self._configs, self._index = prepared.configs, scenario.agents
         self._routes: list[dict[str, Incoming]] = [{} for _ in self._configs]  # by sender, receiver
         self._epoch = 1 << 16  # as wide on the wire as a process's
+        self._compiles = compiles
         for node in range(len(self._configs)):
             self._start_agent(node)
+        self._laws = frozenset(type(agent.law) for agent in self.agents.values())
+        self._users_laws = {type(a.law) for n, a in self.agents.items() if self._configs[n]["law"] not in BUILT_IN}
 
     def run(self, observer: Observer, timing: Timing, stop: Stop, *, one_of_many: bool = False) -> None:
-        """`one_of_many` says that runs like it follow, which makes even a short one worth compiling for."""
+        """`one_of_many` says that runs like it follow, which makes even a short one worth compiling for.
+
+        Raises Differs, if the compiled code of a user's law turns out to be wrong.
+        """
         simulation, plant = self.simulation, self.simulation.plant
-        if timing.clock == "realtime" or not isinstance(observer, Recorder) or not isinstance(plant, PhasorPlant):
+        compiles = self._compiles and timing.clock != "realtime"
+        if not compiles or not isinstance(observer, Recorder) or not isinstance(plant, PhasorPlant):
             self._interpret(observer, timing, stop, lambda: None)
             return
-        with Supply(simulation, stop, one_of_many, lambda notice: observer.announce(notice=notice)) as supply:
-            # The compiler takes a part of Python only, so a user's law is never trusted to it.
+        with Supply(simulation, self._laws, stop, one_of_many, lambda text: observer.announce(notice=text)) as supply:
+            oversight = Oversight(simulation, supply) if self._users_laws else None
+            if (reason := not_compiled(self._users_laws)) and any(law.compiled is True for law in self._users_laws):
+                supply.notify(f"No law is compiled: {reason}.")
             compiled = (
-                CompiledTicks(_RecordedTick(self, observer), simulation, observer, supply, stop)
-                if all(law in BUILT_IN for law in simulation.scenario.laws.values())
-                else CompiledSteps(plant, supply)
+                CompiledSteps(plant, supply)
+                if reason
+                else CompiledTicks(_RecordedTick(self, observer), simulation, observer, supply, stop, oversight)
             )
             try:
                 self._interpret(observer, timing, stop, compiled.between_ticks)

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import linecache
+import math
 from collections import Counter
 from itertools import islice
 
@@ -13,6 +14,7 @@ from random_programs import load
 
 from gridflock.compiler import arithmetic, iteration, memory
 from gridflock.compiler.program import Program
+from gridflock.core.shared_array import Tape
 
 START = """class Case:
  def __init__(self):
@@ -30,6 +32,9 @@ TAKEN = {
     "the order of a dict": "self.found = {'b2': 1, **self.record, 'a2': 2}\nself.keys = list(self.found)",
     "any, which stops early": "self.found = any(self.list.pop() for _ in range(2))",
     "a write through a slice": "a = self.array * 2\nself.found = a[::2]\nself.found[1] = 7\nself.whole = a",
+    "a sum of floats": "self.found = sum(self.list), sum([0.1] * 10, 0.5), sum([-0.0]), sum([1e100, 1.0, -1e100])",
+    "a sum of all kinds": "self.found = [sum([1, 1e100, x, 1.0, -1e100, 0.1]) for x in [1, True, self.array[0]]]",
+    "a sum that overflows": "self.found = sum([1e308, 1e308, -1e308]), sum([1.0, self.nan]), sum(self.array[1:])",
     "an item of an array": "self.found = self.array[0] + 1, self.array.item(0)",
     "bools, ints and floats together": "self.found = [x + x for x in [True, 2, 0.5, self.big]] + [False, -0.0]",
     "a float that may be complex": "self.found = [1j if x > 1 else x for x in self.list]",
@@ -45,7 +50,6 @@ GIVEN_BACK = {
     "a generator that waits": "later = (x for x in self.list)\nself.list.clear()\nself.found = list(later)",
     "an array's max with a NaN": "self.found = self.array.max()",
     "dot of unequal lengths": "self.found = self.array.dot(self.short)",
-    "a sum of floats": "self.found = sum(self.list)",
     "a product beyond 64 bits": "self.found = self.big * self.big",
     "a sum beyond 64 bits": "self.found = sum([self.big << 9] * 2)",
     "a range beyond 64 bits": "self.found = list(range(self.big << 9, -(self.big << 9)))",
@@ -83,7 +87,7 @@ def test_a_file_that_was_edited_after_its_import_is_not_compiled(tmp_path, monke
     (tmp_path / "edited.py").write_text(text.replace("1", "2"))
     linecache.checkcache()
     program, machine = compiled(root)
-    assert machine.run(1) == (0, True) and any("its file has changed" in gap for gap in program.gaps)
+    assert machine.run(1) == (0, True) and any("its file has changed" in gap.reason for gap in program.gaps)
 
 
 GAIN = 1.0
@@ -125,7 +129,7 @@ def test_each_place_that_gives_up_is_listed():
     program = Program(Gaps.step, {})
     program.fit(Gaps())
     first = Gaps.step.__code__.co_firstlineno
-    lines = {int(gap.split(":")[1]) - first for gap in program.gaps if gap.startswith("test_exactness.py")}
+    lines = {gap.place.line - first for gap in program.users_gaps}
     assert lines == {2, 4, 5}, program.gaps
 
 
@@ -149,3 +153,35 @@ BUGS = {
 def test_random_programs_catch_a_planted_bug(name, monkeypatch):
     monkeypatch.setattr(*BUGS[name])
     assert list(islice(fuzz.differences(0, 1000, Counter()), 1))
+
+
+class Drifts:
+    def __init__(self):
+        self.tape, self.rows, self.x, self.kept = Tape(100, 1), [{"x": 0.0}], 0.0, 1
+
+    def step(self):
+        self.x += GAIN
+        self.rows.append({"x": -0.0 * self.kept})
+        self.tape.write([self.x])
+        return True
+
+
+@pytest.mark.parametrize(
+    ("meddle", "found"),
+    [
+        (lambda root: None, None),
+        (lambda root: setattr(root, "x", math.nextafter(root.x, 9)), "Drifts.x"),
+        (lambda root: setattr(root, "kept", 1.0), "Drifts.kept"),
+        (lambda root: root.rows[2].update(x=0.0), "Drifts.rows"),
+        (lambda root: root.rows.pop(), "Drifts.rows"),
+        (lambda root: root.tape._values.put(1, 5.0), "Tape._values"),
+    ],
+)
+def test_a_rehearsal_leaves_the_objects_alone_and_names_what_differs(meddle, found):
+    root = Drifts()
+    done, gave_up, difference = compiled(root)[1].rehearse(3)
+    assert (done, gave_up, root.x, len(root.rows), len(root.tape.take())) == (3, False, 0.0, 1, 0)
+    for _ in range(3):
+        root.step()
+    meddle(root)
+    assert difference() == found

@@ -8,7 +8,7 @@ import msgpack
 import numpy as np
 
 from ....compiler.blake2b import digest_words, low_digests
-from ....compiler.primitives import is_a, known, peek, poke, size
+from ....compiler.primitives import is_a, known, may_hold, peek, poke, size
 from ....core import channel, messages, vectors
 from ....plant_sim.physics import matrices
 from ....plant_sim.physics.matrices import Dense, Sparse
@@ -31,14 +31,53 @@ def _is_vector(value: Any) -> Any:
     return is_a(value, "list")
 
 
+def _plain_fields(fields: Any) -> Any:
+    plain = {}
+    for key, value in fields.items():
+        plain[key] = vectors.plain_value(value)
+        vectors.shape_of(plain[key])
+    return plain
+
+
+def _shape_of(value: Any) -> Any:
+    if not is_a(value, "list"):
+        return ()
+    for row in value:
+        assert _row_size(row) == _row_size(value[0])
+    return (len(value), _row_size(value[0])) if value and _row_size(value[0]) >= 0 else (len(value),)
+
+
+def _row_size(row: Any) -> int:
+    if not is_a(row, "list"):
+        return -1
+    for entry in row:
+        assert not is_a(entry, "list")
+    return len(row)
+
+
+def _require_fit(fields: Any) -> None:
+    total = _heading_size(fields)
+    for key, value in fields.items():
+        total += known(_key_size, key) + _value_size(value)
+    assert total <= messages.MAX_FIELD_BYTES
+
+
+def _as_array(value: Any) -> Any:
+    return np.array(value)
+
+
 def _plain_value(value: Any) -> Any:
-    if is_a(value, "list, tuple"):
-        return [_plain_row(item) for item in value]
-    return _plain_number(value)
+    """Vectors and matrices are made in different places, so that their types stay apart."""
+    if not is_a(value, "list, tuple, array, view"):
+        return _plain_number(value)
+    if is_a(value, "list, tuple") and may_hold(value, "list, tuple, array, view"):
+        return [_plain_row(row) for row in value]
+    return _plain_row(value)
 
 
 def _plain_row(row: Any) -> Any:
-    return [_plain_number(entry) for entry in row] if is_a(row, "list, tuple") else _plain_number(row)
+    assert is_a(row, "list, tuple") or (is_a(row, "array, view") and len(row) != 1)
+    return [_plain_number(entry) for entry in row]
 
 
 def _entries(value: Any) -> Any:
@@ -156,6 +195,10 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     messages.wire_size: _wire_size,
     vectors.is_vector: _is_vector,
     vectors.plain_value: _plain_value,
+    vectors.plain_fields: _plain_fields,
+    vectors.shape_of: _shape_of,
+    vectors.as_array: _as_array,
+    messages.require_fit: _require_fit,
     vectors.entries: _entries,
     matrices.sum_of_squares: _sum_of_squares,
     Sparse.times: _sparse_times,

@@ -27,8 +27,18 @@ _programs: dict[object, Program] = {}  # of runs that are one of many: their typ
 
 
 class Supply:
-    def __init__(self, simulation: Simulation, stop: Stop, one_of_many: bool, notify: Callable[[str], None]) -> None:
-        self._simulation, self._stop, self._notify = simulation, stop, cache(notify)  # it says each thing once
+    program: Program  # of the last machine
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        laws: frozenset[type],
+        stop: Stop,
+        one_of_many: bool,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._simulation, self._laws, self._stop = simulation, laws, stop
+        self.notify = cache(notify)  # it says each thing once
         if (setting := os.environ.get(SETTING) or "auto") not in ("auto", "always", "never"):
             raise InputError(f"{SETTING}: '{setting}' is not known. Choose auto, always or never.")
         self.always, self.is_over = setting == "always", setting == "never"
@@ -51,22 +61,22 @@ class Supply:
         """One that calls `root`, if there is code yet. `pace` is the seconds a tick that it would take over."""
         simulation, scenario = self._simulation, self._simulation.scenario
         seconds = math.inf if simulation.last_tick is None else (simulation.last_tick - simulation.tick) * pace
-        kind = type(root), scenario.controller.law, scenario.grid.is_site
+        kind = type(root), self._laws, scenario.grid.is_site
         least = WORTH_LOOKING if self._waits or machine_code.has_cache() else WORTH_COMPILING
         if not (self.always or seconds > least or kind in self._programs) or not machine_code.is_available():
             self.is_over = True
             return None
-        program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS))
+        self.program = program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS))
         try:
             self._take_result()
             program.fit(root, scenario.agents)
-            code = machine_code.cached(program.text, self._notify) or self._compile(program.text, seconds, pace)
+            code = machine_code.cached(program.text, self.notify) or self._compile(program.text, seconds, pace)
             return Machine(program.world, code, root) if code else None
         except Exception as error:  # nothing has been changed yet, so the interpreter can go on
             self.is_over = True
             del self._programs[kind]
             reason = str(error) if isinstance(error, InfrastructureError) else describe(error)
-            self._notify(f"The run is slower, since it could not be compiled: {reason.rstrip('.')}.")
+            self.notify(f"The run is slower, since it could not be compiled: {reason.rstrip('.')}.")
             return None
 
     def _compile(self, text: str, seconds: float, pace: float) -> machine_code.MachineCode | None:

@@ -10,6 +10,7 @@ from ....plant_sim.simulation import Simulation
 from ...recorder import Recorder
 from ...signals import Stop
 from .supply import Supply
+from .users_law import Oversight
 
 FIRST_TICK = 3  # by then the interpreter's pace is known
 HANDOVER_TICKS = 15  # about what the two handovers of a stretch cost, in the interpreter's ticks
@@ -18,11 +19,17 @@ BREATH_SECONDS = 0.04  # between two looks at Ctrl-C and the progress bar
 
 class CompiledTicks:
     def __init__(
-        self, tick: Callable[[], bool], simulation: Simulation, recorder: Recorder, supply: Supply, stop: Stop
+        self,
+        tick: Callable[[], bool],
+        simulation: Simulation,
+        recorder: Recorder,
+        supply: Supply,
+        stop: Stop,
+        oversight: Oversight | None = None,
     ) -> None:
         """`tick` is an object. A call of it takes one tick, and says whether the recorder has room for more."""
         self._tick, self._simulation, self._recorder = tick, simulation, recorder
-        self._supply, self._stop = supply, stop
+        self._supply, self._stop, self._oversight = supply, stop, oversight
         self.count = 0
         self._next_try: float = FIRST_TICK
         self._pace, self._seen_at = math.inf, perf_counter()  # the seconds of the interpreter's quickest tick
@@ -45,15 +52,23 @@ class CompiledTicks:
         self._seen_at = perf_counter()
 
     def _try(self, ticks: float) -> None:
-        if machine := self._supply.machine(self._tick, self._pace):
-            done = self._stretch(machine, ticks)
-            if not self._supply.always:
-                self._patience = 0 if done >= HANDOVER_TICKS else 2 * self._patience + HANDOVER_TICKS // 4
-                # What made the code give up often has a sequel in the next tick.
-                self._next_try = self._simulation.tick + self._patience + 2 * (done < ticks)
+        if not (machine := self._supply.machine(self._tick, self._pace)):
+            return
+        oversight, simulation = self._oversight, self._simulation
+        trusted = oversight.ticks_on_trust() if oversight else math.inf
+        if oversight and not trusted:
+            done, gave_up = oversight.repeat(machine, self._tick, ticks)
+            self._recorder.catch_up(simulation.tick - 1)
+        else:
+            done, gave_up = self._stretch(machine, min(ticks, trusted))
             self.count += done
+        paid = done >= HANDOVER_TICKS or not gave_up
+        if not self._supply.always or (oversight and oversight.keeps_giving_up):
+            self._patience = 0 if paid else 2 * self._patience + HANDOVER_TICKS // 4
+            # What made the code give up often has a sequel in the next tick.
+            self._next_try = simulation.tick + self._patience + 2 * gave_up
 
-    def _stretch(self, machine: Machine, ticks: float) -> int:
+    def _stretch(self, machine: Machine, ticks: float) -> tuple[int, bool]:
         first, done, step, gave_up = self._simulation.tick, 0, 1, False
         try:
             while done < ticks and not gave_up and not self._stop.signal:
@@ -63,6 +78,8 @@ class CompiledTicks:
                 if made == step and perf_counter() - began < BREATH_SECONDS / 2:
                     step *= 2
                 self._recorder.catch_up(first + done - 1)
+            if self._oversight:
+                self._oversight.note(machine, done, gave_up)
         finally:
             machine.hand_back()
-        return done
+        return done, gave_up
