@@ -67,7 +67,17 @@ class Agent:
         self.law.start(Start(**rest["start"]), self._view.measurement(self._measured) if self._view else self._measured)
         self._joined = since == 0
         self._assume_neighbours()
+        if "floats" in rest and since == 0:
+            self._resume(rest)
         self._tick_length: float = config["tick"]
+
+    def _resume(self, rest: Mapping[str, Any]) -> None:
+        """Take up the law's own steady state, which was found before the run."""
+        from .law_state import write  # it loads NumPy
+
+        for path, value in rest["floats"]:
+            write(self.law, tuple(tuple(key) if type(key) is list else key for key in path), value)
+        self.inbox = {name: {**deepcopy(rest["heard"][name]), "tick": -1} for name in self.incoming}
 
     def _new_law(self) -> Law:
         config = self._config

@@ -57,7 +57,9 @@ class Controller(Model):
 
     model_config = ConfigDict(extra="allow")
     law: Annotated[str, File.CODE] = "robust"
-    start: Literal["equal_price", "optimum"] | None = Field(None, description="the resting point; left out: the law's")
+    start: Literal["equal_price", "optimum", "steady_state"] | None = Field(
+        None, description="the resting point; left out: the law's"
+    )
     nodes: dict[NodeId, NodeController] = Field({}, description="what differs at single nodes")
 
     @model_validator(mode="before")

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents import law_state
 from ...agents.agent import Agent
 from ...agents.law import Law
 from ...core.errors import InputError
@@ -20,7 +21,6 @@ from ...core.messages import Message, envelope
 from ...core.plugins import describe
 from ...plant_sim.physics.network import Floats
 from ...testbed.setup.run_setup import Prepared
-from . import law_state
 from .linear import Label
 from .plant_vector import PlantVector
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...agents import law_state
 from ...core.messages import Message
 from ...plant_sim.physics.network import Floats
-from . import law_state
 from .closed_loop import Loop, Member
 from .differences import in_units, sided_derivatives, smooth_derivative
 from .linear import Linear

@@ -5,6 +5,7 @@ What never rests is no part of it, and is held: stored charge, and the states of
 
 import numpy as np
 
+from ...agents import law_state
 from ...core.formats.events import Event, Outage
 from ...core.formats.grid import Grid
 from ...core.formats.scenario import USUAL_STEP
@@ -15,7 +16,6 @@ from ...plant_sim.physics.network import Floats, interleave
 from ...plant_sim.physics.phasor_plant import PhasorPlant
 from ...plant_sim.simulation import Simulation
 from ...testbed.setup.run_setup import Prepared
-from . import law_state
 from .linear import ANGLE, Label
 
 TOUCHING = 1e-3  # of a unit's size: how near to a limit counts as on it, and how far it is then moved aside

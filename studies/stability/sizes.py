@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents import law_state
 from ...core.messages import Message
 from ...plant_sim.physics.network import Flags, Floats
-from . import law_state
 from .closed_loop import Loop
 from .plant_vector import sensed_in
 

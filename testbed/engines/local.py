@@ -1,19 +1,16 @@
-"""The local engine: the plant and every agent in one process, passing the same messages without a wire."""
+"""The local engine: a run in one process, interpreted or compiled."""
 
 from collections.abc import Callable, Iterable
 from time import monotonic, sleep
 
-from ...agents.agent import Agent
 from ...agents.law import Law
-from ...agents.links import Incoming
 from ...agents.registry import BUILT_IN
-from ...core.compiling import interpreted
 from ...core.errors import InputError, listing
 from ...core.timing import Timing
 from ...plant_sim.physics.phasor_plant import PhasorPlant
 from ...plant_sim.server.process import Observer
-from ...plant_sim.simulation import Simulation
 from ..recorder import Recorder
+from ..setup.one_process import OneProcess
 from ..setup.run_setup import Prepared
 from ..signals import Stop
 from .compiled.plant_steps import CompiledSteps
@@ -28,21 +25,14 @@ def not_compiled(users_laws: Iterable[type[Law]]) -> str:
     return f"{listing(names)} does not say `compiled = True`" if names else ""
 
 
-class LocalEngine:
+class LocalEngine(OneProcess):
     def __init__(self, prepared: Prepared, *, awaits: bool = False, compiles: bool = True) -> None:
-        """What is published here has arrived, so no link need work out what is due. With `awaits` they do anyway."""
         scenario = prepared.scenario
         if scenario.external:
             raise InputError("--engine local: an external agent needs a broker. Use --engine mqtt.")
-        self.simulation = Simulation(scenario, prepared.setup, lockstep=awaits)
-        self.agents: dict[int, Agent] = {}  # the live ones, by position in the grid
+        super().__init__(scenario, prepared.setup, prepared.configs, awaits=awaits)
         self.late_ticks = self.compiled_ticks = 0
-        self._configs, self._index = prepared.configs, scenario.agents
-        self._routes: list[dict[str, Incoming]] = [{} for _ in self._configs]  # by sender, receiver
-        self._epoch = 1 << 16  # as wide on the wire as a process's
         self._compiles = compiles
-        for node in range(len(self._configs)):
-            self._start_agent(node)
         self._laws = frozenset(type(agent.law) for agent in self.agents.values())
         self._users_laws = {type(a.law) for n, a in self.agents.items() if self._configs[n]["law"] not in BUILT_IN}
 
@@ -86,42 +76,6 @@ class LocalEngine:
                 self.late_ticks += monotonic() > due
                 while not stop.signal and (left := due - monotonic()) > 0:
                     sleep(min(left, 0.1))
-
-    def begin(self) -> None:
-        for seat in self.simulation.begin():
-            self.agents.pop(self._index[seat.name], None)  # its links take in a little more, which no one reads
-
-    def exchange(self) -> None:
-        """One tick's messages."""
-        simulation, agents = self.simulation, self.agents
-        if simulation.acts_at(simulation.tick) or simulation.roster.has_news:
-            self._reseat()
-        measurements, posted, accept = simulation.measurements(), [], simulation.accept
-        for node, agent in agents.items():
-            result = agent.step(measurements[node])
-            assert result, "a message that was due did not arrive"
-            accept(node, result[0])
-            routes = self._routes[node]
-            for receiver, message in result[1]:
-                posted.append((routes[receiver], message))
-        for link, message in posted:
-            link.receive(message)
-
-    @interpreted
-    def _reseat(self) -> None:
-        simulation, roster = self.simulation, self.simulation.roster
-        for node in simulation.vacancies():
-            self._start_agent(node)
-        for node in roster.revised():
-            if node in self.agents:
-                self.agents[node].follow(roster.plan(roster.seats[node], simulation.tick))
-
-    def _start_agent(self, node: int) -> None:
-        self._epoch += 1
-        self.agents[node] = agent = Agent(self._configs[node], self._epoch)
-        for sender, link in agent.incoming.items():
-            self._routes[self._index[sender]][agent.name] = link
-        self.simulation.admit(node, agent.hello([]))
 
 
 class _RecordedTick:

@@ -26,7 +26,7 @@ class Beginning(NamedTuple):
 def begin(scenario: Scenario, law: type[Law], network: Network) -> Beginning:
     """The central optimum where the scenario or the law asks for it, and otherwise the point of equal prices."""
     grid, asked, conditions = scenario.grid, scenario.controller.start, starting_conditions(scenario)
-    at_optimum = asked == "optimum" or (not asked and law.optimal)
+    at_optimum = asked == "optimum" or (asked != "equal_price" and law.optimal)
     try:
         equal = find_rest(grid, network, conditions)
     except Problem as problem:
@@ -42,7 +42,7 @@ def begin(scenario: Scenario, law: type[Law], network: Network) -> Beginning:
     try:
         best = solve(case, interleave(equal.theta[hosts], equal.voltage[hosts]), interleave(equal.p_gen, equal.q_gen))
     except NoOptimum as reason:
-        if asked:
+        if asked == "optimum":
             message = f"cannot start at the central optimum: {reason}. Use `start: equal_price`."
             raise Problem(message, "controller", "start") from None
         notice = f"The run started at equal prices, not at the central optimum: {reason}."

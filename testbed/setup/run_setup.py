@@ -25,6 +25,7 @@ from .initial_state import begin
 from .law_parameters import laws_of, trigger_of, tuned_parameters
 from .law_trial import check_classes, try_laws
 from .local_nodes import local_nodes, stiffenings, totals_of
+from .steady_start import from_steady_state
 
 DOUBTFUL_DELAY = 20.0  # seconds; it was more likely meant in ms
 
@@ -77,6 +78,8 @@ def prepare(scenario: Scenario) -> Prepared:
         setup = setup._replace(fields=fields, own_fields=unlike, triggered=bool(trigger))
         for position, event in enumerate(scenario.events):
             setup.check(event, grid.base, "events", position)
+        if scenario.controller.start == "steady_state":
+            setup, configs = from_steady_state(scenario, setup, configs)
     except Problem as problem:
         raise scenario.explain(problem) from None
     return Prepared(scenario, law, setup, configs, notices + _doubts(scenario), _setting(scenario, law, rest))
