@@ -122,5 +122,5 @@ class Start:
     neighbour_prices: dict[str, list[float]] = field(default_factory=dict)  # [λ, η], as last heard
     line_prices: list[float] = field(default_factory=list)  # ξ of each line, if any has a rating
     rating_price: float = 0.0
-    unreported: float = 0.0  # its share of the demand of the nodes that it has no way to
     reactive_share: float = 0.0  # on a site: what its units give, as a share of their ratings
+    unreported: float = 0.0  # its share of the demand of the nodes that it has no way to

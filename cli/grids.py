@@ -84,8 +84,11 @@ def import_(
 
 def check(scenario: options.ScenarioName, overrides: options.Overrides = None) -> None:
     """Check a scenario or a grid without running it, and print its resting point."""
+    from ..agents.registry import BUILT_IN
+    from ..core.messages import MAX_FIELD_BYTES
     from ..reports import resting_table
     from ..testbed.engines.compile_report import compile_report
+    from ..testbed.setup.law_trial import largest_message
     from ..testbed.setup.run_setup import prepare
     from .terminal import say, show_table
 
@@ -97,6 +100,8 @@ def check(scenario: options.ScenarioName, overrides: options.Overrides = None) -
         resting_table.headings(grid), resting_table.rows(grid, rest, every_node=len(grid.nodes) <= FULL_TABLE_NODES)
     )
     _show_rest(grid, rest)
+    if any(law not in BUILT_IN for law in loaded.laws.values()):
+        say(f"Its largest message takes {largest_message(prepared.configs):,} bytes, of {MAX_FIELD_BYTES:,} at most.")
     for line in compile_report(prepared):
         say(line)
     for notice in prepared.notices:

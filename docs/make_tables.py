@@ -83,13 +83,16 @@ def parameters(*laws):
     return table(("parameter", "default", "meaning"), [(name, *rest) for name, _, *rest in rows])
 
 
+PLACES = {"site": "on a site", "station": "by a station", "node": "by a node"}
+
+
 def fields():
     rows = []
     for law in BUILT_IN:
         everywhere = find_law(law).message_fields or {}
         for name, own in (find_law(law, on_site=True).message_fields or {}).items():
             only = dict.fromkeys(own.only if name in everywhere else ("site", *own.only))
-            when = " ".join("on a site" if key == "site" else f"with `{key}`" for key in only)
+            when = " ".join(PLACES.get(key, f"with `{key}`") for key in only)
             name = re.sub(r"^(.)\d+$", r"\g<1>0` to `\g<1>15", name)
             rows.append((law, f"`{name}`", when + "later" * own.optional, own.dimension, own.meaning))
     return table(("field", "of", "sent", "measures", "meaning"), merged(rows))

@@ -14,7 +14,7 @@ import numpy as np
 
 import gridflock
 
-LAWS = ("droop", "dapi", "dapi+voltage_control", "consensus", "paper", "robust", "opf")
+LAWS = ("droop", "dapi", "dapi+voltage_control", "consensus", "central", "paper", "robust", "opf")
 STEP = {"at": 5, "load": {"node": 9, "p": 0.1}}
 RESTORED = math.tau * 1e-4  # 0.1 mHz
 FAULTS = {
@@ -23,6 +23,7 @@ FAULTS = {
     "dead agent": {"events": [{"at": 2, "crash": 8}, STEP]},
     "partition": {"events": [{"at": 2, "partition": [[1, 4, 5, 8, 9, 11]]}, STEP]},
 }
+CENTRE_DEAD = [{"at": 2, "crash": "centre"}, STEP]
 
 
 def split(law):
@@ -53,11 +54,13 @@ def row(law, folder):
     gap = run.summary.get("optimum", {}).get("gap")
     name = " with ".join(f"`{word}`" for word in split(law))
     cells = [name, "" if gap is None else f"{gap:+z.2%}", f"{run.voltage[-1].min():.3f}", frequency(run)]
-    return cells + [frequency(simulate(law, folder, **keys)) for keys in FAULTS.values()]
+    cells += [frequency(simulate(law, folder, **keys)) for keys in FAULTS.values()]
+    has_centre = "centre" in run.scenario.agents
+    return [*cells, frequency(simulate(law, folder, events=CENTRE_DEAD)) if has_centre else "has none"]
 
 
 def main(laws):
-    headings = ["law", "cost gap", "lowest voltage", "no faults", *FAULTS]
+    headings = ["law", "cost gap", "lowest voltage", "no faults", *FAULTS, "dead centre"]
     print("|", " | ".join(headings), "|\n" + "|---" * len(headings) + "|")
     for law in laws:
         with tempfile.TemporaryDirectory() as folder:

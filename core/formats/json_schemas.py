@@ -43,7 +43,12 @@ def _add_short_forms(schema: dict[str, Any]) -> None:
     keys["grid"] = {"anyOf": [{"type": "string", "description": "a grid file, or a built-in name"}, keys["grid"]]}
     keys["controller"] = {"anyOf": [{"type": "string", "description": "a law"}, {"$ref": "#/$defs/Controller"}]}
     pair = {"type": "array", "items": {"type": ["integer", "string"]}, "minItems": 2, "maxItems": 2}
-    keys["communication"] = {"anyOf": [{"enum": list(GRAPHS)}, {"type": "array", "items": pair}], "default": "lines"}
+    links = {"type": "array", "items": {"anyOf": [pair, {"$ref": "#/$defs/Link"}]}}
+    keys["communication"] = {"anyOf": [{"enum": list(GRAPHS)}, links], "default": "lines"}
+    nodes = models["Controller"]["properties"]["nodes"]
+    nodes["additionalProperties"] = {
+        "anyOf": [{"type": "string", "description": "a law"}, nodes["additionalProperties"]]
+    }
     for model in ("Expect", "Window", "RideThrough"):
         for key in models[model]["properties"].keys() - {"from", "to", "last", "during"}:
             own = models[model]["properties"]

@@ -13,13 +13,18 @@ from ...agents.sending import Trigger
 from ...core.errors import Problem, listing
 from ...core.formats.grid import Grid
 from ...core.formats.scenario import Controller, Scenario
-from ...core.messages import Message, envelope, require_fit
+from ...core.messages import Message, encode, envelope, require_fit
 from ...core.plugins import describe
 from ...core.vectors import Form, has_form, plain_fields, plain_value, shape_of, shape_text
 from ...record.trace import plant_columns
 
 # What these fields are taken to be, in a law that declares none.
 _USUAL = {"lambda": "price", "eta": "price", "nu": "power", "omega_ref": "frequency", "omega": "frequency"}
+
+
+def largest_message(configs: list[dict[str, Any]]) -> int:
+    """The bytes of the fields, among the first messages."""
+    return max((len(encode(message)) for config in configs for message in _try(config).messages), default=0)
 
 
 class Trial(NamedTuple):

@@ -34,6 +34,17 @@ def test_the_tutorial_works_as_printed(tutorial, line):
 
 
 @pytest.mark.slow
+def test_the_tutorial_goes_on_to_a_comparison_with_central(tutorial):
+    dead = ["run", "sharing.yaml", "--engine", "local", "--set", "events.1.crash=8"]
+    assert cli(*dead, cwd=tutorial).returncode == 1
+    (tutorial / "sharing.py").write_text(re.sub(r" +mean = .*\n", BLOCKS["py"], BLOCKS["python"]))
+    lines = [BLOCKS["console"].splitlines()[0], *BLOCKS["sh"].splitlines()]
+    assert [cli(*shlex.split(line)[1:], cwd=tutorial).returncode for line in lines] == [0, 0, 0, 1, 0]
+    ours, central = (read_run(tutorial / name).summary["settling_time"] for name in ("first", "central"))
+    assert 1.5 < ours / central < 3 and "central-dead" in (tutorial / "comparison.html").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_a_file_a_module_and_an_entry_point_give_one_trace_on_both_engines(tutorial):
     site = tutorial / "site"
     (site / "my_package").mkdir(parents=True)

@@ -58,6 +58,11 @@ def test_a_narrow_link_takes_longer_over_a_longer_vector(tmp_path):
     assert age(1000) > 5 * age(4)
 
 
+def test_check_names_the_size_and_the_limit(tmp_path):
+    done = cli("check", write(tmp_path / "s.yaml", echo(size=1000)))
+    assert "largest message takes 9,054 bytes, of 64,000" in done.stdout
+
+
 def test_a_field_must_keep_its_shape(tmp_path):
     with pytest.raises(InputError, match=r"tick 21 .* 'more' .* went from 1 numbers to 2 numbers"):
         simulate(tmp_path / "out", echo(law=f"{LAWS}:Growing"))

@@ -159,7 +159,8 @@ def test_the_schema_takes_each_form_of_the_keys_for_links(keys):
     "keys",
     [
         {"durration": 1},
-        {"communication": "star"},
+        {"communication": "stars"},
+        {"communication": [{"from": "gen", "too": "inv"}]},
         {"seed": -1},
         {"events": [{"load": {"nod": 1}}]},
         {"controller": {"trigger": {"evry": 1}}},

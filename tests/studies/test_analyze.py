@@ -92,7 +92,7 @@ def test_an_unstable_tuning_is_called_unstable_and_grows_as_predicted(tmp_path):
     assert analysis(scenario | {"events": paper12()["events"]}, at=5)["verdict"] == "unstable"
 
 
-@pytest.mark.parametrize("law", [law for law in BUILT_IN if law != "market"])
+@pytest.mark.parametrize("law", [law for law in BUILT_IN if law not in ("market", "central")])
 def test_every_built_in_law_is_stable_after_a_step(law):
     found = analysis(small(controller=law), at=5)
     assert (found["verdict"], found["doubt"]) == ("stable", None)
