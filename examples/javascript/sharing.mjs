@@ -10,7 +10,8 @@ serve({
   send: () => ({ effort }),
 
   step(measured, inbox) {
-    const efforts = node.neighbours.map((name) => inbox.get(name)?.effort ?? 0);
+    const senders = node.in_neighbours ? Object.keys(node.in_neighbours) : node.neighbours;
+    const efforts = senders.map((name) => inbox.get(name)?.effort ?? 0);
     effort += tick * averaging * (efforts.reduce((a, b) => a + b) / efforts.length - effort);
     base ??= measured.p_gen;
     if (!node.cost) return { p_gen: measured.p_gen, setpoint: measured.setpoint };

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -63,6 +64,19 @@ def test_javascript_at_every_node_suffers_each_fault_as_python_does(tmp_path, tw
     assert abs(run.p_gen[-1] - run.p_gen[0]).max() > 1e-3
     assert run.summary["links"] == ours.summary["links"]
     assert {(link["sent"], link["published"]) for link in run.summary["links"] if link["from"] == 1} == {(100, 0)}
+
+
+@needs_node
+@pytest.mark.slow
+def test_one_way_links_and_a_station_hold_for_external_agents(tmp_path, twin):
+    """The agent's own wire code takes every link to go both ways."""
+    ring = [{"from": a, "to": b} for a, b in pairwise(["gen", "hub", "inv", "town", "gen"])]
+    scenario = small(duration=4, controller=twin, stations=["hub"], communication=ring, network={"drop": 0.3})
+    external = {"external": dict.fromkeys(["gen", "hub", "town"], AGENT)}
+    run = over_mqtt(tmp_path / "js", write(tmp_path / "s.yaml", scenario | external))
+    ours = simulate(tmp_path / "python", scenario)
+    assert run.p_gen == pytest.approx(ours.p_gen, rel=0, abs=1e-10)
+    assert run.summary["links"] == ours.summary["links"] and not run.summary["incidents"]
 
 
 @needs_node
