@@ -22,7 +22,7 @@ from ..core.streams import guard_streams
 from .process import AgentProcess, Crashed
 
 if TYPE_CHECKING:
-    from .sunspec.station import Relay
+    from .sunspec.outstation import Relay
 
 _CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
 
@@ -40,10 +40,10 @@ async def _serve(job: dict[str, Any], entry: dict[str, Any]) -> None:
         raise kind(f"agent {entry['config']['node']['id']}: {error}") from None
 
 
-async def _serve_plant(job: dict[str, Any], entry: dict[str, Any], station: "Relay | None" = None) -> None:
+async def _serve_plant(job: dict[str, Any], entry: dict[str, Any], outstation: "Relay | None" = None) -> None:
     while True:
         try:
-            process = AgentProcess(entry["config"], Endpoint(**entry["endpoint"]), job["run"], station)
+            process = AgentProcess(entry["config"], Endpoint(**entry["endpoint"]), job["run"], outstation)
             return await process.serve(job["patience"])
         except Crashed:
             if not job.get("revive"):  # else a new agent waits, with no memory, until the plant calls for one
@@ -52,30 +52,32 @@ async def _serve_plant(job: dict[str, Any], entry: dict[str, Any], station: "Rel
 
 async def _serve_device(job: dict[str, Any], entry: dict[str, Any]) -> None:
     """It has a process to itself. Its device is released at every end but a scripted crash, which stands for a kill."""
+    from .sunspec.outstation import open_outstation, reach_outstation
     from .sunspec.own_clock import OwnClock, say
-    from .sunspec.station import open_station, reach_station
 
     config, device, task, loop = entry["config"], entry["device"], asyncio.current_task(), asyncio.get_running_loop()
     assert task
     tell = partial(say, config["node"]["id"])
     own_clock = job.get("own_clock")
-    station = await reach_station(config, device, job["patience"], tell) if own_clock else open_station(config, device)
+    outstation = (
+        await reach_outstation(config, device, job["patience"], tell) if own_clock else open_outstation(config, device)
+    )
     closes = True
     for number in (getattr(signal, name) for name in _CATCHABLE if hasattr(signal, name)):
         if signal.getsignal(number) != signal.SIG_IGN:  # as `nohup` has it
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(task.cancel))
     try:
         if own_clock:
-            await OwnClock(config, Endpoint(**entry["endpoint"]), job["run"], station).serve(job["patience"])
+            await OwnClock(config, Endpoint(**entry["endpoint"]), job["run"], outstation).serve(job["patience"])
         else:
-            await _serve_plant(job, entry, station)
+            await _serve_plant(job, entry, outstation)
     except asyncio.CancelledError:
         pass
     except Crashed:
         closes = False
         raise
     finally:
-        if closes and (words := station.close()):
+        if closes and (words := outstation.close()):
             tell(words)
 
 

@@ -18,7 +18,7 @@ from ..core.messages import HELLO, MAX_LINK_BYTES, Message, decode, encode, has_
 from .agent import Agent, Outgoing
 
 if TYPE_CHECKING:
-    from .sunspec.station import Relay
+    from .sunspec.outstation import Relay
 
 MAX_PLAN_BYTES = 8 << 20
 
@@ -32,10 +32,12 @@ def new_epoch() -> int:
 
 
 class AgentProcess:
-    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, station: "Relay | None" = None) -> None:
-        """With a `station`, the plant gives only the ticks, and readings and setpoints go by Modbus."""
+    def __init__(
+        self, config: Mapping[str, Any], endpoint: Endpoint, run: str, outstation: "Relay | None" = None
+    ) -> None:
+        """With a `outstation`, the plant gives only the ticks, and readings and setpoints go by Modbus."""
         self._agent = agent = Agent(config, new_epoch())
-        self._step = partial(station.step, agent) if station else agent.step
+        self._step = partial(outstation.step, agent) if outstation else agent.step
         topics = Topics(run)
         self._run = run
         self._measure = topics.measure(agent.name)

@@ -19,7 +19,7 @@ from ...core.messages import LISTEN_SECONDS, MAX_LINK_BYTES, Message, decode, en
 from ...core.units import ticks
 from ..agent import Agent
 from ..process import MAX_PLAN_BYTES, new_epoch
-from .station import Relay
+from .outstation import Relay
 
 CATCH_UP_SECONDS = 1.5  # ticks that a busy host held up are made good, as far as this
 REPORT_SECONDS = 0.2
@@ -33,9 +33,9 @@ def say(name: str, text: str) -> None:
 
 
 class OwnClock:
-    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, station: Relay) -> None:
+    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, outstation: Relay) -> None:
         self._agent = agent = Agent(config, new_epoch())
-        self._station, self._period = station, config["tick"]
+        self._outstation, self._period = outstation, config["tick"]
         topics = Topics(run)
         self._senders = {topics.link(name, agent.name): name for name in agent.incoming}
         self._links_out = {name: topics.link(agent.name, name) for name in agent.receivers}
@@ -55,7 +55,7 @@ class OwnClock:
         """Run until a signal ends the process. Without the broker, it goes on by its own readings."""
         try:
             await self._connection.open(patience)
-            self._say(self._station.introduction())
+            self._say(self._outstation.introduction())
             await asyncio.sleep(LISTEN_SECONDS)
             self._since = self._now() + 1
             self._follow()
@@ -74,7 +74,7 @@ class OwnClock:
 
     def _step(self, tick: int) -> None:
         reports = tick >= self._report_at
-        result = self._station.step(self._agent, {"tick": tick, "report": True} if reports else {"tick": tick})
+        result = self._outstation.step(self._agent, {"tick": tick, "report": True} if reports else {"tick": tick})
         assert result, "only lock-step waits"
         answer, outgoing = result
         if "error" in answer or "diverged" in answer:
@@ -88,7 +88,7 @@ class OwnClock:
                 tick + ticks(REPORT_SECONDS, self._period),
                 self._connection.reconnects,
             )
-            told = {"seen": self._station.seen, "notes": self._station.notes()}
+            told = {"seen": self._outstation.seen, "notes": self._outstation.notes()}
             self._connection.publish(self._reports, encode(answer | told))
         self._connection.flush()
 

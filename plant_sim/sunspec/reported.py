@@ -20,6 +20,10 @@ class ReportedSite:
         self._is_unit = np.array([node.is_unit and not node.shed for node in grid.nodes])
         self._has_demand = np.array([any(node.demand) for node in grid.nodes])
 
+    def show(self, agent: int, seen: Message) -> None:
+        if agent < len(self.seen):  # a station sees nothing
+            self.seen[agent] = seen
+
     def impose(self, conditions: Conditions, sudden: bool) -> None:
         raise NotImplementedError("a real site takes no events")
 

@@ -131,7 +131,7 @@ class Watcher:
         simulation, seat = self.simulation, self._seats[node]
         came, report = self._reports.get(node, (0.0, {}))
         if not report or abs(when - came) > STALE_SECONDS:
-            self._site.seen[node] = {}
+            self._site.show(node, {})
             if seat.alive:
                 simulation.lose(node)
                 simulation.counts.incidents["agents_lost"] += 1
@@ -141,7 +141,7 @@ class Watcher:
             simulation.admit(node, report)
         elif not seat.alive:
             simulation.roster.set_alive(seat, True)
-        self._site.seen[node] = report["seen"]
+        self._site.show(node, report["seen"])
         simulation.accept(
             node, {key: report[key] for key in ("lambda", "states", "counts", "distrusts") if key in report}
         )

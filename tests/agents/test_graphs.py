@@ -1,10 +1,21 @@
 """One-way and weighted links, nodes that are left out, a law for one node, and stations."""
 
+import json
+from random import Random
+
 import numpy as np
 import pytest
 
 from gridflock import InputError, load_scenario, read_run
+from gridflock.core.messages import encode
+from gridflock.dashboard.state import frame, read_state, setting
+from gridflock.plant_sim.server.live_state import LiveState
+from gridflock.plant_sim.simulation import Simulation
+from gridflock.studies.assessment.plan import Plan, Scope
+from gridflock.studies.hunting.drawing import draw_schedule, vary_schedule
+from gridflock.studies.hunting.faults import Bounds, Space
 from gridflock.studies.stability.analysis import analyze
+from gridflock.testbed.setup.run_setup import prepare
 from support import DATA, cli, paper12, same_trace, simulate, small, write
 
 LAWS = DATA / "graph_laws.py"
@@ -123,6 +134,29 @@ def test_under_any_other_law_a_station_passes_messages_on(tmp_path, law):
     graph = "lines" if law == "opf" else "star"
     run = simulate(tmp_path / "out", small(controller=law, stations=["relay"], communication=graph))
     assert run.summary["outcome"] == "finished"
+
+
+def test_the_dashboard_is_told_of_a_station_and_of_one_way_links():
+    links = [*CHAIN, {"from": "hub", "to": "gen"}]
+    prepared = prepare(
+        load_scenario(weighed({"link": {"from": "hub", "drop": 1}}, stations=["hub"], communication=links))
+    )
+    state = read_state(encode(LiveState(Simulation(prepared.scenario, prepared.setup)).take(ended=False)))
+    shown = json.loads(setting(state))
+    assert (shown["agents"], len(shown["places"])) == (["gen", "inv", "town", "hub"], 4)
+    assert shown["one_way"] == [[0, 1], [3, 0]] and json.loads(frame(state))["faults"] == [[3, 0, 1, 0, 0]]
+
+
+def test_a_hunt_and_an_assessment_aim_only_at_what_there_is():
+    scenario = load_scenario(small(controller="central", communication=[["centre", "gen"], ["centre", "inv"]]))
+    space = Space(scenario, Bounds("link,sensor,setpoint,crash,partition,narrow,lie"), prepare(scenario).setup)
+    schedules = [draw_schedule(space, Random(seed)) for seed in range(60)]
+    faults = [fault for own in schedules for fault in vary_schedule(space, Random(len(own)), own)]
+    prepare(load_scenario(scenario, {"events": list(map(space.event, faults))}))
+    assert {"crash", "lie"} <= {fault.kind for fault in faults if fault.nodes == ("centre",)}
+    cases = [case.name for case in Plan(scenario, Scope()).cases]
+    assert any("centre" in name and "dead" in name for name in cases)
+    assert not any("town" in name and "dead" in name for name in cases)
 
 
 def test_analyze_takes_a_directed_graph():

@@ -11,8 +11,8 @@ import pytest
 from gridflock import InfrastructureError, load_scenario
 from gridflock.agents.agent import Agent
 from gridflock.agents.sunspec.commissioning import describe
+from gridflock.agents.sunspec.outstation import open_outstation
 from gridflock.agents.sunspec.registers import Registers
-from gridflock.agents.sunspec.station import open_station
 from gridflock.core.file_sets import write_files
 from gridflock.core.sunspec import Address
 from gridflock.testbed.setup.devices import device_job
@@ -43,13 +43,13 @@ class Rig:
         self.agent, self.news = Agent(configs()[node], 1), []
         self.mock = stack.enter_context(Mock(models, clock=lambda: self.agent.done * TICK, **habits))
         job = device_job(configs()[node], Address(*self.mock.address), write, None, reverse)
-        self.station = open_station(configs()[node], job | {"timeout": timeout})
-        stack.callback(self.station._device.registers.close)
+        self.outstation = open_outstation(configs()[node], job | {"timeout": timeout})
+        stack.callback(self.outstation._device.registers.close)
         alone(self.agent)
 
     def run(self, seconds):
         for _ in range(round(seconds / TICK)):
-            answer, self.outgoing = self.station.step(self.agent, {"tick": self.agent.done + 1})
+            answer, self.outgoing = self.outstation.step(self.agent, {"tick": self.agent.done + 1})
             assert not {"p_gen", "error", "diverged"} & set(answer), answer
             self.news += [answer["news"]] if "news" in answer else []
         assert not self.mock.cuts
@@ -58,7 +58,7 @@ class Rig:
     def ask(self, kilowatts):
         """The law asks for this from now on."""
         law = self.agent.law
-        self.station._available = None  # it gives 12 kW whatever it is asked for
+        self.outstation._available = None  # it gives 12 kW whatever it is asked for
         law.step = lambda *_: setattr(law, "p_gen", kilowatts * 1e3 / configs()["pv"]["nominal"]["watts"])
         return self
 
@@ -123,7 +123,7 @@ def test_each_way_to_command_a_unit_reaches_the_power_and_is_undone_at_the_end(r
     own.run(45)
     assert {key: own.mock[key] for key in shown} == pytest.approx(shown, rel=0.02)
     assert "holds" in own.said and "refuses" not in own.said
-    assert own.station.close().startswith("released")
+    assert own.outstation.close().startswith("released")
     left = {
         name
         for (_, name), (at, size, _) in own.mock.places.items()
@@ -196,20 +196,20 @@ def test_a_power_limit_that_is_already_on_is_kept(rig):
     own = rig(changed(newer(), 704, **LIMIT | {"WMaxLimPct": 25, "WMaxLimPctEna": 1})).ask(50).run(30)
     assert max(own.written("WSet")) == 15000 and "a power limit of 25% is already on" in own.said
     own = rig(changed(older(), 123, WMaxLimPct=2500, WMaxLim_Ena=1)).run(3)
-    own.station.close()
+    own.outstation.close()
     assert not [name for name, _ in own.mock.writes if name.startswith("WMax")] and "25% is already on" in own.said
 
 
 def test_a_limit_that_someone_sets_later_is_kept_too(rig):
     own = rig(older(), timers=False).ask(30).run(30)
     own.mock[123, "WMaxLimPct"] = 1000
-    own.run(30).station.close()
+    own.run(30).outstation.close()
     assert [own.mock[123, name] for name in ("WMaxLimPct", "WMaxLim_Ena", "WMaxLimPct_RvrtTms")] == [1000, 1, 0]
 
 
 def test_the_limit_of_a_killed_agent_is_taken_up_by_the_next(rig):
     own = rig(changed(older(), 123, WMaxLimPct=2500, WMaxLim_Ena=1, WMaxLimPct_RvrtTms=10)).run(2)
-    own.station.close()
+    own.outstation.close()
     assert "already on" not in own.said and own.mock[123, "WMaxLim_Ena"] == 0
 
 
@@ -263,7 +263,7 @@ def test_a_release_that_does_not_show_is_told(rig, monkeypatch):
     own = rig(newer()).run(1)
     own.mock.discards = ["WSetEna"]
     with pytest.raises(InfrastructureError, match=r"could not release .* still shows WSet"):
-        own.station.close()
+        own.outstation.close()
 
 
 def test_a_new_scale_factor_costs_no_connection_and_no_setpoint(rig):
@@ -271,7 +271,7 @@ def test_a_new_scale_factor_costs_no_connection_and_no_setpoint(rig):
     own.mock[701, "Tmp_SF"], own.mock[701, "W_SF"], own.mock[701, "W"] = -1, 0, 13000
     own.run(1)
     assert own.mock.connections == 1 and set(own.written("WSetEna")) == {1} and "for now" not in own.said
-    assert own.station.seen["p_out"] * configs()["pv"]["nominal"]["watts"] == pytest.approx(13e3)
+    assert own.outstation.seen["p_out"] * configs()["pv"]["nominal"]["watts"] == pytest.approx(13e3)
 
 
 def test_a_slow_device_holds_up_no_tick_and_is_named(rig):
@@ -289,15 +289,15 @@ def test_a_slow_device_holds_up_no_tick_and_is_named(rig):
 def test_each_meter_serves_the_utility(rig, model):
     values = meter()[203] | {"PhVphA": 2315} if model < 210 else {"W": 12e3, "Hz": 50.02, "PPV": 401.0, "PhVphA": 231.5}
     own, base = rig({model: values}, "grid").run(1), configs()["grid"]["nominal"]["watts"]
-    assert own.station.seen["p_out"] * base == pytest.approx(12e3) and own.outgoing and not own.mock.writes
-    assert own.station.seen["voltage"] * 400 == pytest.approx(401, abs=0.1)
+    assert own.outstation.seen["p_out"] * base == pytest.approx(12e3) and own.outgoing and not own.mock.writes
+    assert own.outstation.seen["voltage"] * 400 == pytest.approx(401, abs=0.1)
     own.mock[model, "W"] = None
     assert not own.run(1).outgoing
 
 
 def test_a_loads_meter_may_count_the_other_way(rig):
     own = rig(changed(meter(), 203, W=-1200), "shop", reverse=True).run(1)
-    assert own.station.seen["p_load"] > 0 and "12.0 kW of demand" in own.said
+    assert own.outstation.seen["p_load"] > 0 and "12.0 kW of demand" in own.said
 
 
 def test_probe_only_reads_and_says_what_an_agent_would_do():

@@ -7,14 +7,14 @@ import pytest
 
 from gridflock import InfrastructureError
 from gridflock.agents.agent import Agent
-from gridflock.agents.sunspec.station import open_station
+from gridflock.agents.sunspec.outstation import open_outstation
 from gridflock.core.sunspec import CAPACITY, COMMON, CONTROLS, MEASUREMENT, STORAGE, Address, Block
 from gridflock.plant_sim.sunspec.devices import Refused
 from support.devices import Bench, alone
 
 
-def station(config, address, write=True):
-    return open_station(config, {"address": address, "write": write, "poll": 0.05, "timeout": 30, "simulated": True})
+def outstation(config, address, write=True):
+    return open_outstation(config, {"address": address, "write": write, "poll": 0.05, "timeout": 30, "simulated": True})
 
 
 class Rig:
@@ -23,13 +23,13 @@ class Rig:
     def __init__(self, bench, write=True):
         self.bench, self.device, self.writes = bench, bench.devices["battery"], bench.writes("battery")
         config = bench.configs["battery"]
-        self.agent, self.station = Agent(config, 1), station(config, bench.addresses["battery"], write)
+        self.agent, self.outstation = Agent(config, 1), outstation(config, bench.addresses["battery"], write)
         self.news = []
         alone(self.agent)
 
     def run(self, ticks):
         for _ in range(ticks):
-            answer, _ = self.station.step(self.agent, {"tick": self.agent.done + 1})
+            answer, _ = self.outstation.step(self.agent, {"tick": self.agent.done + 1})
             assert not {"p_gen", "error", "diverged"} & set(answer), answer
             self.news += [answer["news"]] if "news" in answer else []
 
@@ -169,7 +169,7 @@ def test_it_returns_after_a_dropped_connection_but_not_to_another_device(rig):
 def test_an_answer_that_comes_too_late_is_not_used(rig):
     rig.run(1)
     rig.writes.clear()
-    rig.station._device.registers._client.socket.settimeout(0.05)
+    rig.outstation._device.registers._client.socket.settimeout(0.05)
     registers, go_on = rig.device.registers, threading.Event()
     rig.device.registers = lambda: go_on.wait(30) and registers()
     rig.run(1)
@@ -181,7 +181,7 @@ def test_an_answer_that_comes_too_late_is_not_used(rig):
 
 def test_a_wrong_address_is_told_at_the_start(bench):
     with pytest.raises(InfrastructureError, match="no state of charge"):
-        station(bench.configs["battery"], bench.addresses["diesel"])
+        outstation(bench.configs["battery"], bench.addresses["diesel"])
     with socket.socket() as deaf, pytest.raises(InfrastructureError, match="cannot use the device at"):
         deaf.bind(("127.0.0.1", 0))
-        station(bench.configs["battery"], Address(*deaf.getsockname()))
+        outstation(bench.configs["battery"], Address(*deaf.getsockname()))

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import Any
 
 from ...core.errors import InfrastructureError
-from ...core.kinds import traits_of
+from ...core.kinds import STATION, traits_of
 from ...core.kinds.kind import VOLTAGE_DROOP
 from ...core.messages import Message
 from ...core.sunspec import LONGEST_POLL, Address
@@ -33,10 +33,11 @@ class Relay:
         rest = config["rest"]["measurement"]
         self._measured: Message = {key: rest[key] for key in rest if key not in ("tick", "epoch", "plan")}
         self.seen: Message = {}  # what its device really shows now, for the record
+        self._is_station = config["node"]["kind"] == STATION.name
         self._hold(0.0)
 
     def introduction(self) -> str:
-        return "passing prices on"
+        return "running as a station" if self._is_station else "passing prices on"
 
     def notes(self) -> list[str]:
         """What a person should know of it for as long as it lasts, for the record."""
@@ -58,7 +59,7 @@ class Relay:
         return None
 
 
-class Station(Relay):
+class Outstation(Relay):
     """While its device cannot be read, it is a relay. Its answers have no setpoints, and `news` for a person.
 
     A thread talks to the device. Only lock-step waits for it.
@@ -193,7 +194,7 @@ class Station(Relay):
         """The law has answered that reading."""
 
 
-class MeterStation(Station):
+class MeterOutstation(Outstation):
     """A load's meter, or the utility's, which stands for a site that is tied. Power towards the site is positive."""
 
     def __init__(self, config: Mapping[str, Any], job: Mapping[str, Any]) -> None:
@@ -227,7 +228,7 @@ class MeterStation(Station):
             self._news.append(f"read {p * base / 1e3:.1f} kW of {meaning}. If that sign is wrong, change --reversed")
 
 
-class UnitStation(Station):
+class UnitOutstation(Outstation):
     def __init__(self, config: Mapping[str, Any], job: Mapping[str, Any]) -> None:
         node, base = config["node"], config["nominal"]["watts"]
         traits = traits_of(node["kind"], True)
@@ -314,22 +315,22 @@ class UnitStation(Station):
             )
 
 
-def open_station(config: Mapping[str, Any], job: Mapping[str, Any]) -> Relay:
+def open_outstation(config: Mapping[str, Any], job: Mapping[str, Any]) -> Relay:
     """`job` is from `device_job`."""
     if job["address"] is None:
         return Relay(config)
     is_unit = traits_of(config["node"]["kind"], config["node"].get("real", False)).sets_droop_voltage
-    return UnitStation(config, job) if is_unit else MeterStation(config, job)
+    return UnitOutstation(config, job) if is_unit else MeterOutstation(config, job)
 
 
-async def reach_station(
+async def reach_outstation(
     config: Mapping[str, Any], job: Mapping[str, Any], patience: float, tell: Callable[[str], None]
 ) -> Relay:
     """After a power cut, this host may be up before the device is."""
     deadline, told = monotonic() + patience, False
     while True:
         try:
-            return open_station(config, job)
+            return open_outstation(config, job)
         except InfrastructureError as error:
             if monotonic() + RETRY_SECONDS > deadline:
                 raise
