@@ -28,7 +28,8 @@ Outgoing = list[tuple[str, Message]]  # neighbour, message
 
 
 class Agent:
-    def __init__(self, config: Mapping[str, Any], epoch: int) -> None:
+    def __init__(self, config: Mapping[str, Any], epoch: int, on_wire: bool = False) -> None:
+        self._on_wire = on_wire
         self.name: str = config["node"]["id"]
         self.epoch = epoch  # names this life of the agent
         self.plan = 0  # the revision of the plan that it follows
@@ -81,13 +82,15 @@ class Agent:
 
     def _new_law(self) -> Law:
         config = self._config
-        kind, parameters = find_law(config["law"], config["node"].get("on_site", False)), config["parameters"]
+        parameters = config["parameters"]
+        kind = find_law(config["law"], config["node"].get("on_site", False), bool(parameters.get("plan")))
         if not self._plug_in:  # a configuration from an earlier release lacks the newer parameters
             parameters = {name: own.default for name, own in parameters_of(kind).items()} | parameters
         law = kind(LocalNode.from_config(config["node"]), parameters, config["tick"])
         law.p_gen, law.setpoint = self._measured["p_gen"], self._measured["setpoint"]
         if self._plug_in:
             law.life_seed = f"{config.get('seed')} {self.name} {self._since}"
+        law.in_real_time = self._on_wire and not self.lockstep
         if "forecast" in config:
             law.outlook = Outlook(config["forecast"])
         if self._trigger:
@@ -130,6 +133,7 @@ class Agent:
                 self._begin(plan["since"], plan["speaks"])
             self._life = life
         self.lockstep = plan["lockstep"]
+        self.law.in_real_time = self._on_wire and not self.lockstep
         if self._view:
             self._view.follow(plan)
         for name in self.neighbours:

@@ -24,6 +24,8 @@ class Totals(NamedTuple):
     flexibility: float  # Σ 1/C'' over the units that can move
     highest_price: float  # the largest marginal cost within any unit's limits
     susceptance: float  # Σ |B_ii|
+    stores: int = 0  # how many storages there are
+    longest_start: float | None = None  # in seconds, if any generator starts and stops
 
 
 class Law(ABC):
@@ -53,6 +55,7 @@ class Law(ABC):
 
     longest_quiet: float = 0.0  # set before `start`: the seconds for which `trigger` lets a sound link say nothing
     life_seed: str = ""  # set before `start`: what `random` is seeded with
+    in_real_time: bool = False  # its ticks follow the wall clock, so work in a thread must not be waited for
     outlook = Outlook({})  # set before `start`: what `forecast` draws on
     _unwatched: ClassVar[tuple[str, ...]] = ()
     _on_unit_scale: ClassVar[tuple[str, ...]] = ()
@@ -92,6 +95,11 @@ class Law(ABC):
     @classmethod  # noqa: B027
     def check_node(cls, node: LocalNode) -> None:
         """Raise ValueError, before the run, if the law cannot work at this node."""
+
+    @classmethod
+    def remarks(cls, states: Mapping[str, Mapping[str, float]]) -> list[str]:
+        """Warnings for the run's summary, from the last `states` of each node that has any."""
+        return []
 
     def start(self, start: Start, measured: Measurement) -> None:  # noqa: B027
         """Set the state for a grid at rest. `p_gen` and `setpoint` already hold the values in force."""

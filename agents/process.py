@@ -36,7 +36,7 @@ class AgentProcess:
         self, config: Mapping[str, Any], endpoint: Endpoint, run: str, outstation: "Relay | None" = None
     ) -> None:
         """With a `outstation`, the plant gives only the ticks, and readings and setpoints go by Modbus."""
-        self._agent = agent = Agent(config, new_epoch())
+        self._agent = agent = Agent(config, new_epoch(), on_wire=True)
         self._step = partial(outstation.step, agent) if outstation else agent.step
         topics = Topics(run)
         self._run = run

@@ -21,10 +21,11 @@ BUILT_IN = {
     "droop": "droop.Droop",
 }
 ON_SITES = {"Robust": "robust_site.SiteRobust"}  # the laws that are another class there
+PLANNING = {"Market": "market.planning.law.PlanningMarket"}  # likewise, with the parameter `plan`
 ENTRY_POINTS = "gridflock.laws"
 
 
-def find_law(name: str, on_site: bool = False) -> type[Law]:
+def find_law(name: str, on_site: bool = False, plans: bool = False) -> type[Law]:
     if plugins.is_fmu(name):
         return _fmu(name)
     law = _built_in(BUILT_IN[name]) if name in BUILT_IN else plugins.load(name if ":" in name else installed_law(name))
@@ -32,7 +33,7 @@ def find_law(name: str, on_site: bool = False) -> type[Law]:
         raise Problem(f"'{name}' is not a law. Derive the class from gridflock.Law.")
     if law.__abstractmethods__:
         raise Problem(f"the law '{name}' is incomplete. Define {listing(sorted(law.__abstractmethods__))}.")
-    return _for_sites(law) if on_site else law
+    return _variant(law, on_site, plans)
 
 
 def _fmu(file: str) -> type[Law]:
@@ -49,12 +50,13 @@ def _built_in(path: str) -> Any:
 
 
 @lru_cache(16)
-def _for_sites(law: type[Law]) -> type[Law]:
+def _variant(law: type[Law], on_site: bool, plans: bool) -> type[Law]:
     """A user's law that derives from such a one keeps what it overrides."""
+    variants = (ON_SITES if on_site else {}) | (PLANNING if plans else {})
     for base in law.__mro__:
-        if base.__name__ in ON_SITES and base.__module__.startswith(f"{__package__}."):
-            site: type[Law] = _built_in(ON_SITES[base.__name__])
-            return site if law is base else law if issubclass(law, site) else type(law.__name__, (law, site), {})
+        if base.__name__ in variants and base.__module__.startswith(f"{__package__}."):
+            own: type[Law] = _built_in(variants[base.__name__])
+            return own if law is base else law if issubclass(law, own) else type(law.__name__, (law, own), {})
     return law
 
 

@@ -77,6 +77,7 @@ def signals(part, heading):
 
 def parameters(*laws):
     declared = [(law, name, own) for law in laws for name, own in parameters_of(find_law(law)).items()]
+    declared += [(law, f"{name}.{key}", part) for law, name, own in declared for key, part in own.parts.items()]
     rows = merged((law, f"`{name}`", default(own), own.meaning) for law, name, own in declared)
     if len(laws) > 1:
         return table(("parameter", "of", "default", "meaning"), rows)
@@ -90,11 +91,22 @@ def fields():
     rows = []
     for law in BUILT_IN:
         everywhere = find_law(law).message_fields or {}
-        for name, own in (find_law(law, on_site=True).message_fields or {}).items():
-            only = dict.fromkeys(own.only if name in everywhere else ("site", *own.only))
+        on_sites = find_law(law, on_site=True).message_fields or {}
+        for name, own in (find_law(law, on_site=True, plans=True).message_fields or {}).items():
+            only = dict.fromkeys(
+                own.only if name in everywhere else ("site" if name in on_sites else "plan", *own.only)
+            )
             when = " ".join(PLACES.get(key, f"with `{key}`") for key in only)
             name = re.sub(r"^(.)\d+$", r"\g<1>0` to `\g<1>15", name)
-            rows.append((law, f"`{name}`", when + "later" * own.optional, own.dimension, own.meaning))
+            rows.append(
+                (
+                    law,
+                    f"`{name}`",
+                    when + (", until acknowledged" if own.vector else "later") * own.optional,
+                    own.dimension,
+                    own.meaning,
+                )
+            )
     return table(("field", "of", "sent", "measures", "meaning"), merged(rows))
 
 

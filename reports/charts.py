@@ -94,6 +94,8 @@ def _headings(grid: Grid, scales: Scales) -> dict[str, tuple[str, str]]:
     power, made = scales.power.unit, "output" if grid.is_site else "generation"
     return {
         "supply": ("Who supplies the demand (charging and export are below zero)", f"power ({power})"),
+        "planned": ("The plan in force, against what each unit delivered", f"power ({power})"),
+        "planned_charge": ("The plan in force, against each storage's charge", "charge (%)"),
         "frequency": ("Frequency", "frequency (Hz)" if scales.physical else "frequency deviation (mHz)"),
         **{
             name: (reading.chart, f"{name} ({scales.of_dimension(reading.dimension).unit})")

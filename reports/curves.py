@@ -20,6 +20,7 @@ from .losses import Losses
 BUCKETS = 500
 NEGLIGIBLE = 1e-4  # of the highest demand: a layer that stays below it is left out
 NODES_UP_TO = 24  # more than this are drawn as their highest, median and lowest
+PLANNED, PLANNED_UP_TO = {"planned": "p_out", "planned_charge": "charge"}, 8  # columns, with their outcomes; units
 # The checks that measure just what one of `overall_curves` shows.
 CHECKED = {
     "frequency": "frequency",
@@ -83,11 +84,28 @@ def _sources(grid: Grid, scales: Scales) -> dict[str, _Source]:
     }
 
 
+def _planned(run: Run, scales: Scales) -> dict[str, _Source]:
+    """If its law plans: what was planned for its largest units, and what they did."""
+    grid, given = run.scenario.grid, run.scenario.controller.model_extra or {}
+    if not given.keys() & {"plan", "reserve"} or not {*PLANNED, "plan_age"} <= next(trace_blocks(run)).keys():
+        return {}
+    units = [k for k, own in enumerate(grid.nodes) if own.is_unit and not own.shed and not own.traits.renewable]
+    units = sorted(sorted(units, key=lambda k: -grid.nodes[k].power_limits[1])[:PLANNED_UP_TO])
+    stores = [k for k in units if grid.nodes[k].traits.stores]
+    found: dict[str, _Source] = {}
+    for (name, outcome), nodes, scale in zip(
+        PLANNED.items(), (units, stores), (scales.power, scales.of_dimension("share")), strict=True
+    ):
+        if nodes:
+            found |= {name: _Source(name, nodes, scale), f"{name} outcome": _Source(outcome, nodes, scale)}
+    return found
+
+
 def panel_curves(run: Run) -> dict[str, list[Curve]]:
     """The curves of each chart, in the grid's `Scales`."""
     grid = run.scenario.grid
     scales, bucket = Scales.of(grid), _bucket(run)
-    sources, summed = _sources(grid, scales), "supply" if grid.is_site else "demand"
+    sources, summed = _sources(grid, scales) | _planned(run, scales), "supply" if grid.is_site else "demand"
     pieces: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in (*sources, summed)}
     start, losses = None, Losses(run.scenario)
     for block in trace_blocks(run):
@@ -96,6 +114,8 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
             # The range of many units' outputs is that of their sizes, and hides what they did.
             start = _output(block)[:1] if start is None else start
             block["change"] = _output(block) - start
+        for column in PLANNED if "planned" in sources else ():
+            block[column] = np.where(block["plan_age"] < 0, np.nan, block[column])
         for name, (column, nodes, scale) in sources.items():
             table = scale.offset + scale.factor * block[column][:, nodes]
             pieces[name].append(_thin(t, table if len(nodes) <= NODES_UP_TO else _range_of(table), bucket))
@@ -122,6 +142,10 @@ def panel_curves(run: Run) -> dict[str, list[Curve]]:
             ]
             for side in ((1,), (), (-1,))[k] if curve.node is None else (1, -1):
                 curves[name][k] = curves[name][k].through(own, side)
+    for name in sources.keys() & PLANNED.keys():
+        plans = [own._replace(name=f"{own.name}, planned", overlay=True) for own in curves[name]]
+        outcomes = {own.node: own for own in curves.pop(f"{name} outcome")}
+        curves[name] = [curve for plan in plans for curve in (outcomes[plan.node], plan)]
     if grid.is_site:
         *layers, demand = curves["supply"]
         least = NEGLIGIBLE * np.abs(demand.values).max(initial=0.0)

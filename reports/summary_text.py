@@ -136,6 +136,7 @@ def figures(summary: dict[str, Any], scales: Scales = PER_UNIT) -> list[tuple[st
         ("Lowest voltage", f"{lowest} ({summary['lowest_voltage']:.1%})" if scales.volts else lowest),
         ("Final cost", _hourly(summary["cost"], scales)),
         *([("Cost of the run", money(summary["energy"]["cost"]))] if scales.physical and "energy" in summary else []),
+        *_best_cost(summary.get("energy", {})),
         *_optimality(summary, scales),
     ]
 
@@ -147,6 +148,19 @@ def money(value: float) -> str:
 
 def _hourly(cost: float, scales: Scales) -> str:
     return f"{money(cost)} an hour" if scales.physical else f"{cost:.6g}"
+
+
+def _best_cost(energy: dict[str, Any]) -> list[tuple[str, str]]:
+    if "best_cost" not in energy:
+        return []
+    if (best := energy["best_cost"]) is None:
+        return [("With perfect foresight", "no schedule meets the demand")]
+    told = f"{'at least ' * energy['best_cost_relaxed']}{money(best)}"
+    if energy["dark_kwh"] > 0:
+        return [("With perfect foresight", f"{told}, with no darkness")]
+    more = energy["cost"] - best
+    gap = f"{more / abs(best):+z.2%}" if abs(best) > abs(more) else f"{'+' * (more > 0)}{money(more)}"
+    return [("With perfect foresight", f"{told}, a gap of {gap}")]
 
 
 def _optimality(summary: dict[str, Any], scales: Scales) -> list[tuple[str, str]]:

@@ -19,6 +19,7 @@ from ..record.results import RUN_FORMAT, SUMMARY, read_run
 from ..record.trace import TraceWriter
 from ..reports.explanation import Explanation, swinging
 from ..reports.run_page import write_report
+from ..verdict.best_cost import best_cost
 from ..verdict.measured import MeasuredMonitor
 from ..verdict.monitor import Monitor
 from ..verdict.optimality import Optimality, advice, judge, running_cost
@@ -130,6 +131,13 @@ class Recorder:
             else Optimality()
         )
         findings = self._monitor.conclude(simulation, finished, optimality)
+        is_worth_it = self._report or "plan_age" in law.states  # like the optimum, it takes its time
+        if finished and "energy" in findings and not self._measured and is_worth_it:
+            findings["energy"] |= best_cost(scenario, simulation.schedule, ticks, findings)
+        if finished:
+            reported = zip(scenario.grid.names, simulation.states, strict=False)
+            states = {name: dict(zip(simulation.setup.states, own, strict=True)) for name, own in reported if own}
+            findings["warnings"] += law.remarks(states)
         if "settling_time" in findings:
             findings["cost"] = running_cost(scenario.grid, end)
         links, incidents = simulation.counts.totals()

@@ -195,6 +195,6 @@ class SiteRecord:
         if self._sold_dearer:
             found.append(
                 "`sell` was above `buy`; check that they are not swapped. The costs of the run are at the true prices. "
-                "The laws, the central optimum and the gap took `buy` for both, so to export more may have paid."
+                "Only `market` chooses the cheaper side. Other laws and the central optimum take `buy` for both."
             )
         return found

@@ -34,7 +34,7 @@ def say(name: str, text: str) -> None:
 
 class OwnClock:
     def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, outstation: Relay) -> None:
-        self._agent = agent = Agent(config, new_epoch())
+        self._agent = agent = Agent(config, new_epoch(), on_wire=True)
         self._outstation, self._period = outstation, config["tick"]
         topics = Topics(run)
         self._senders = {topics.link(name, agent.name): name for name in agent.incoming}

@@ -21,6 +21,7 @@ from ..sweeps.figures import UNITS
 from ..sweeps.heatmap import reason_of
 from ..sweeps.margin import Scale, Trials, conclusion, search, stretches
 from ..sweeps.packed_run import PackedRun
+from .endurance import endurance, in_words
 from .findings import Findings, Outcome
 from .page import assessment_page
 from .plan import Case, Plan, Scope
@@ -29,6 +30,7 @@ PAGE, JUNIT, REPORT = "assessment.html", "junit.xml", "assessment.json"
 MARGIN_POINTS, MARGIN_RUNS = 5, 14  # of each scan; about, for both with their bisection
 _KEPT = (
     "format",
+    "forecast",
     "tick",
     "plant_step",
     "seed",
@@ -49,6 +51,7 @@ class Assessment:
             source = {"format": NEWEST_FORMAT, "duration": 1} | grid
         self.scenario = given = load(source, overrides)
         self.plan, self._scope = Plan(given, scope), scope
+        self.endurance = endurance(given)
         self.not_run: dict[str, str] = {}  # cases that this grid or plant cannot have, with the reason
         self.cases = {law: self._cases(base) for law, base in map(self._base, laws or [""])}
 
@@ -81,7 +84,7 @@ class Assessment:
             cells.expected = sum(len(own) + MARGIN_RUNS * self._scope.margins for own in self.cases.values())
             found = [self._findings(cells, law) for law in self.cases]
             outcomes = [(own.law, outcome) for own in found for outcome in own.outcomes.values()]
-            answers = [" ".join(own.answer()) for own in found]
+            answers = [" ".join(own.answer()) for own in found] + in_words(self.endurance)
             answers += [" ".join(caveats)] if (caveats := self._caveats(outcomes[0][1])) else []
             rows = [_row(law, outcome) for law, outcome in outcomes]
             cells.write(PAGE, assessment_page(self.scenario, found, answers, self._method(), self.not_run))
@@ -145,6 +148,7 @@ class Assessment:
             "answer": answers,
             "method": self._method(),
             "laws": laws,
+            "island_lasts": self.endurance,
             "units": UNITS,
             "cases": rows,
             "not_run": self.not_run,

@@ -24,6 +24,7 @@ UNITS = {
     "messages": "count",
     "final_error": "rad/s",
     "limit_used": "share of the nearest limit",
+    "fuel_l": "L",
 }
 
 
@@ -44,6 +45,7 @@ def describe_run(run: Run, scenario: Scenario) -> dict[str, Any]:
         **{figure: summary.get(figure) for figure in UNITS},
         "run_cost": energy["cost"] if energy else _cost_by_samples(run, scenario),
         "shed_kwh": energy.get("shed_kwh"),
+        "fuel_l": energy.get("fuel_l"),
         "messages": sum(link["sent"] for link in summary["links"]),
         "final_error": final.get("value") if scenario.expect.limit(CHECKS["frequency"]) is not None else None,
         "limit_used": max(used.values(), default=None),

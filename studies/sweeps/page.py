@@ -1,6 +1,6 @@
 """A sweep's page: its heat maps, and a row for each run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from ...core.errors import listing
@@ -9,6 +9,7 @@ from .heatmap import Heatmaps, Row, Tile, heatmaps, reason_of, tally
 from .statistics import HEADINGS, Group, groups_of, in_words
 
 MAX_LABELLED = 400  # tiles; above this the text would not fit
+TOTALS = {"run_cost": "Cost of the run", "fuel_l": "Fuel (L)", "shed_kwh": "Shed (kWh)"}  # of a site
 
 
 def sweep_page(title: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
@@ -16,6 +17,8 @@ def sweep_page(title: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
     laws = dict.fromkeys(row.result["law"] for row in rows if "law" in row.result)
     title += f", law{'s' * (len(laws) > 1)} {listing(laws)}" * bool(laws)
     seeds = " Each tile shows the worst of its seeds." * ("seed" in keys and len(keys) > 1)
+    totals = TOTALS if any(row.result.get("shed_kwh") is not None for row in rows) else {}
+    lines = (_row(row, totals) for row in rows)
     body = [
         f'<header><h1>Sweep <span>{escape(title)}</span></h1><p class="headline">{tally(rows)}</p></header>',
         paragraph(
@@ -27,7 +30,7 @@ def sweep_page(title: str, keys: Sequence[str], rows: Sequence[Row]) -> str:
         *(_statistics(groups_of(keys, rows)) if "seed" in keys else ()),
         "<h2>Runs</h2>",
         paragraph("For one run's trace and report, in the sweep's folder: gridflock run CELL --engine local"),
-        table("runs", [*keys, "Verdict", "Settling time", "Reason", "Cell"], map(_row, rows)),
+        table("runs", [*keys, "Verdict", "Settling time", *totals.values(), "Reason", "Cell"], lines),
     ]
     return page(f"Sweep of {title}", "\n".join(body), {})
 
@@ -37,11 +40,12 @@ def _statistics(groups: Sequence[Group]) -> list[str]:
     return ["<h2>Over the seeds</h2>", table("statistics", [*groups[0].values, *HEADINGS], rows)] if groups else []
 
 
-def _row(row: Row) -> list[str]:
+def _row(row: Row, totals: Iterable[str]) -> list[str]:
     result, settled = row.result, row.result.get("settling_time")
     verdict = "FAIL" if result["verdict"] == "fail" else result["verdict"]
     time = "" if settled is None else f"{settled:.4g} s"
-    return [*row.labels, verdict, time, reason_of(result), result.get("cell", "")]
+    amounts = ["" if result.get(key) is None else f"{result[key]:z,.2f}" for key in totals]
+    return [*row.labels, verdict, time, *amounts, reason_of(result), result.get("cell", "")]
 
 
 def _map(maps: Heatmaps, tiles: list[list[Tile]]) -> str:

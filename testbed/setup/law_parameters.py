@@ -121,16 +121,22 @@ def _typed(scenario: Scenario, law: type[Law], given: Mapping[str, Any], *path: 
             if key not in law.defaults:
                 known = [*law.defaults, "law", *(() if path else (*_FOR_ALL_NODES, "trigger"))]
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, dict.fromkeys(known))}")
+            if path and declared[key].parts:
+                raise ValueError("all agents must agree on it, so it holds for all nodes. Move it up.")
             if value is not None:
                 result[key] = _read(scenario, declared[key], value)
         except ValueError as error:
-            raise scenario.explain(Problem(str(error), "controller", *path, key)) from None
+            raise scenario.explain(Problem(str(error), "controller", *path, key, *getattr(error, "path", ()))) from None
     return result
 
 
 def _read(scenario: Scenario, parameter: Parameter, value: Any) -> Any:
     if parameter.dimension == "units":
         return _units(scenario, value)
+    if parameter.parts:
+        return _parts(scenario, parameter.parts, value)
+    if parameter.dimension == "time":
+        value = units.seconds(value)
     dimension, (_, unit) = BY_NAME.get(parameter.dimension), units.split(value) or (0.0, "")
     if dimension and any(unit.replace(" ", "") in table for table, _ in dimension.scales):
         with scenario.grid.base.entered():
@@ -142,6 +148,24 @@ def _read(scenario: Scenario, parameter: Parameter, value: Any) -> Any:
         raise ValueError(f"{read:g} is too small. Use {parameter.least:g} or more.")
     if parameter.most is not None and read > parameter.most:
         raise ValueError(f"{read:g} is too large. Use {parameter.most:g} or less.")
+    return read
+
+
+def _parts(scenario: Scenario, parts: Mapping[str, Parameter], value: Any) -> dict[str, Any] | None:
+    """Those that are given. `true` gives none of them, and `false` is None."""
+    if not isinstance(value, dict):
+        if str(value).lower() not in _FLAGS:
+            raise ValueError(f"expected keys and values here. Write {{key: value}}, with any of: {listing(parts)}.")
+        return {} if _FLAGS[str(value).lower()] else None
+    read = {}
+    for key, own in value.items():
+        try:
+            if key not in parts:
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, parts)}")
+            if own is not None:
+                read[key] = _read(scenario, parts[key], own)
+        except ValueError as error:
+            raise Problem(str(error), key) from None
     return read
 
 

@@ -68,6 +68,8 @@ def totals_of(scenario: Scenario, network: Network, rest: Rest, stiffening: list
         flexibility=add_up(1 / curvature for curvature in curvatures),
         highest_price=max(abs(dispatch.dearest), abs(dispatch.cheapest), *peaks, *slopes) or max(stiffening),
         susceptance=float(abs(network.diagonal.imag).sum()),
+        stores=sum(node.traits.stores for node in grid.nodes),
+        longest_start=max((float(node.start.time) for node in grid.nodes if node.start), default=None),
     )
 
 
@@ -108,6 +110,7 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
         ]
         given = node.given if node.traits.real else {}
         nameplate = {key: float(given[key]) for key in node.traits.keys if isinstance(given.get(key), float)}
+        nameplate |= {"share": float(node.shed.share)} if node.shed else {}
         nameplate |= {"min_off": float(node.shed.min_off)} if node.traits.switched else {}
         parts = {key: getattr(node, key) or () for key in ("fuel", "start")}
         further = {

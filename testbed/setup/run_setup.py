@@ -8,7 +8,7 @@ from typing import Any
 
 from ...agents.law import Law
 from ...agents.node import CONFIG_FORMAT
-from ...agents.registry import BUILT_IN
+from ...agents.registry import BUILT_IN, find_law
 from ...core.checks import CHECKS
 from ...core.checks.check import Setting
 from ...core.errors import Problem, listing
@@ -25,6 +25,7 @@ from .initial_state import begin
 from .law_parameters import laws_of, trigger_of, tuned_parameters
 from .law_trial import check_classes, try_laws
 from .local_nodes import local_nodes, stiffenings, totals_of
+from .plan_checks import check_plan, planning_of
 from .steady_start import from_steady_state
 
 DOUBTFUL_DELAY = 20.0  # seconds; it was more likely meant in ms
@@ -49,12 +50,14 @@ def prepare(scenario: Scenario) -> Prepared:
         stiffening = stiffenings(grid, typical)
         totals = totals_of(scenario, network, typical, stiffening)
         parameters = tuned_parameters(scenario, laws, totals)
+        if plan := planning_of(scenario, law, parameters):
+            law = laws[scenario.controller.law] = find_law(scenario.controller.law, grid.is_site, plans=True)
         setup = _setup(scenario, laws, rest)
         readings = Simulation(scenario, setup).readings()
     except Problem as problem:
         raise scenario.explain(problem) from None
     trigger = trigger_of(scenario, law)
-    looks_ahead = any(name not in BUILT_IN for name in laws) or scenario.external
+    looks_ahead = any(name not in BUILT_IN for name in laws) or scenario.external or plan
     expected = forecasts(scenario) if looks_ahead else {}
     configs = [
         {
@@ -72,6 +75,8 @@ def prepare(scenario: Scenario) -> Prepared:
         for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
     ]
     try:
+        if plan:
+            check_plan(scenario, configs[: len(grid.nodes)], plan)
         sent = try_laws(scenario, laws, configs)
         fields = {key: dimension for own in sent.values() for key, dimension in own.items()}
         unlike = {name: own for name, own in sent.items() if own != fields}

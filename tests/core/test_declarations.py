@@ -55,7 +55,7 @@ def test_a_units_equations_give_the_readings_that_its_kind_declares(kind):
     config = prepare(scenario).configs[[node.traits for node in scenario.grid.nodes].index(kind)]
     read = config["rest"]["measurement"].keys() - {"v", "epoch", "plan", "tick", "taken", "status"}
     assert read == {*EVERY_NODES_READINGS, *kind.readings}
-    assert config["node"].get("nameplate", {}).keys() <= {*kind.keys, "min_off"}
+    assert config["node"].get("nameplate", {}).keys() <= {*kind.keys, "min_off", "share"}
 
 
 @pytest.mark.parametrize(

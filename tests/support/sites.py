@@ -35,45 +35,45 @@ def random_site(seed):
     ]
     kinds += ["solar"] * draw.randint(0, size // 6)
     buy = draw.uniform(0.08, 0.3)
-    tie = {"import_limit": _kw(demand * draw.uniform(0.2, 1)), "export_limit": _kw(demand * draw.uniform(0, 0.5))}
-    tie |= {"buy": _price(buy), "sell": _price(buy * draw.uniform(0, 0.6))}
+    tie = {"import_limit": kw(demand * draw.uniform(0.2, 1)), "export_limit": kw(demand * draw.uniform(0, 0.5))}
+    tie |= {"buy": price(buy), "sell": price(buy * draw.uniform(0, 0.6))}
     if draw.random() < 0.5:
         tie["short_circuit"] = f"{demand * draw.uniform(20, 200):.4g} kVA"
     stepped = volts < 11_000 and draw.random() < 0.8
     nodes = [{"id": "grid", "kind": "utility", **tie} | ({"voltage": "20 kV"} if stepped else {})]
     loads = size - 1 - len(kinds)
     carried = []  # kVA, by node after the utility
-    for k, share in enumerate(_shares(draw, loads)):
-        node = {"id": f"load {k}", "kind": "load", "p_load": _kw(demand * share)}
+    for k, share in enumerate(shares(draw, loads)):
+        node = {"id": f"load {k}", "kind": "load", "p_load": kw(demand * share)}
         node["power_factor"] = round(draw.uniform(0.88, 1), 2)
         if draw.random() < 0.25:
-            node["shed"] = {"share": f"{draw.randint(2, 10) * 10}%", "price": _price(draw.uniform(1, 5))}
+            node["shed"] = {"share": f"{draw.randint(2, 10) * 10}%", "price": price(draw.uniform(1, 5))}
         nodes.append(node)
         carried.append(demand * share / 0.88)
     firm = demand * draw.uniform(1.3, 2.5)
-    shares = iter(_shares(draw, len(kinds) - kinds.count("solar")))
+    parts = iter(shares(draw, len(kinds) - kinds.count("solar")))
     for k, kind in enumerate(kinds):
-        power = demand * draw.uniform(0.03, 0.15) if kind == "solar" else firm * next(shares)
+        power = demand * draw.uniform(0.03, 0.15) if kind == "solar" else firm * next(parts)
         carried.append(power * draw.uniform(1.1, 1.3))
-        node = {"id": f"{kind} {k}", "kind": kind, "rating": f"{carried[-1]:.4g} kVA", "p_max": _kw(power)}
+        node = {"id": f"{kind} {k}", "kind": kind, "rating": f"{carried[-1]:.4g} kVA", "p_max": kw(power)}
         if kind != "solar":
-            node["price"] = _price(buy * draw.uniform(1.1, 3))
+            node["price"] = price(buy * draw.uniform(1.1, 3))
         if kind == "storage":
             node |= {"capacity": f"{power * draw.uniform(1, 4):.4g} kWh", "charge": f"{draw.randint(30, 90)}%"}
             node["efficiency"] = f"{draw.randint(88, 98)}%"
         nodes.append(node)
-    lines = _wire(draw, nodes, [0.0, *carried], loads, volts)
+    lines = wire(draw, nodes, [0.0, *carried], loads, volts)
     whole = max(sum(carried[:loads]), sum(carried[loads:]))
     if stepped:
         data = {"rating": f"{whole:.4g} kVA", "uk": f"{draw.uniform(4, 7):.2f}%", "ur": "1%"}
         lines.append({"from": "grid", "to": "load 0", "transformer": data, "shift": draw.choice((0, 30, 150))})
     else:
-        lines.append(_cable(draw, "grid", "load 0", whole, volts, 0.01))
+        lines.append(cable(draw, "grid", "load 0", whole, volts, 0.01))
     heading = {"format": 2, "name": f"site {seed}", "frequency": draw.choice((50, 60)), "voltage": f"{volts} V"}
     return heading | {"nodes": nodes, "lines": lines}
 
 
-def _wire(draw, nodes, own, loads, volts):
+def wire(draw, nodes, own, loads, volts):
     """A tree from the first load, with up to 6% of voltage drop along its longest way. Some units share a busbar."""
     parents = {
         k: draw.randint(max(1, k - 6), k - 1) if k <= loads else draw.randint(1, loads) for k in range(2, len(nodes))
@@ -92,11 +92,11 @@ def _wire(draw, nodes, own, loads, volts):
             nodes[k]["at"] = nodes[parent]["id"]
         else:
             drop = 0.06 / max(depth.values())
-            lines.append(_cable(draw, nodes[parent]["id"], nodes[k]["id"], max(taken[k], given[k]), volts, drop))
+            lines.append(cable(draw, nodes[parent]["id"], nodes[k]["id"], max(taken[k], given[k]), volts, drop))
     return lines
 
 
-def _cable(draw, start, end, kva, volts, drop):
+def cable(draw, start, end, kva, volts, drop):
     amperes = 1.25 * kva * 1e3 / (math.sqrt(3) * volts)
     r, x = min(2.0, 50 / amperes), draw.uniform(0.07, 0.12) * min(1, 400 / amperes) * (1 if volts < 1000 else 3)
     km = min(draw.uniform(0.2, 1) * drop * volts / (math.sqrt(3) * amperes * math.hypot(r, x)), 5)
@@ -104,17 +104,17 @@ def _cable(draw, start, end, kva, volts, drop):
     return {"from": start, "to": end, **data}
 
 
-def _shares(draw, count):
+def shares(draw, count):
     weights = [draw.uniform(0.3, 1) for _ in range(count)]
     return [weight / sum(weights) for weight in weights]
 
 
-def _kw(power):
+def kw(power):
     return f"{power:.4g} kW"
 
 
-def _price(price):
-    return f"{price:.4g} /kWh"
+def price(amount):
+    return f"{amount:.4g} /kWh"
 
 
 def varied_site(seed):
@@ -146,16 +146,16 @@ def varied_site(seed):
     elif variant == "short":
         scale = draw.uniform(0.75, 0.98) * demand / sum(_number(node["p_max"]) for node in firm)
         for node in firm:
-            node["p_max"] = _kw(scale * _number(node["p_max"]))
+            node["p_max"] = kw(scale * _number(node["p_max"]))
     elif variant == "equal prices":
         for node in firm:
             node |= {"price": utility["buy"]} | ({"efficiency": "100%"} if node["kind"] == "storage" else {})
     elif variant == "negative prices":
-        utility |= {"buy": _price(-draw.uniform(0.01, 0.05)), "sell": _price(-draw.uniform(0.05, 0.1))}
+        utility |= {"buy": price(-draw.uniform(0.01, 0.05)), "sell": price(-draw.uniform(0.05, 0.1))}
     # An island that is short must be able to shed the rest.
     lacking = 1.1 * demand - sum(_number(node["p_max"]) for node in firm if node.get("charge") != "0%")
     for node in loads if lacking > 0 else ():
-        node["shed"] = {"share": f"{min(100, 10 + 100 * lacking / demand):.0f}%", "price": _price(draw.uniform(1, 5))}
+        node["shed"] = {"share": f"{min(100, 10 + 100 * lacking / demand):.0f}%", "price": price(draw.uniform(1, 5))}
     return site
 
 

@@ -35,6 +35,9 @@ COSTLY_GRID = deepcopy(SMALL_GRID)
 COSTLY_GRID["nodes"][0]["cost"] = {"function": f"{__file__}:steep_cost"}
 GUARDED = {"guard": True, "trigger": True}
 FEEDER = {"grid": synthetic_feeder(60), "duration": 10, "network": ROUGH, "events": [RAMP]}
+PLANNING = {"law": "market", "plan": {"horizon": "10 min", "slot": "30 s"}}
+DIESEL = {"id": "diesel", "kind": "generator", "at": "house", "rating": "30 kVA", "p_max": "24 kW", "price": "0.1 /kWh"}
+STARTING_SITE = SMALL_SITE | {"nodes": [*SMALL_SITE["nodes"], DIESEL | {"running": False, "start": {"time": 5}}]}
 SLOW = {
     **{law: paper12(RAMP, network=ROUGH, controller={"law": law}) for law in ("paper", "opf", "droop", "consensus")},
     "dapi": paper12(RAMP, network=ROUGH, controller={"law": "dapi", "voltage_control": True}),
@@ -42,7 +45,7 @@ SLOW = {
     "lies": paper12(*LIES, duration=20, network={"delay": 0.1, "rate": "9.6 kbit/s"}, controller=GUARDED),
     "a plug-in": paper12(RAMP, duration=30, controller={"law": PLUG_IN}),
     "a plug-in on a site": farm(SUN, TARIFF, OUTAGE, duration=60, controller={"law": PLUG_IN}),
-    "market": farm(SUN, OUTAGE, duration=60, format=3, grid=SMALL_SITE),
+    "market": farm(SUN, OUTAGE, duration=100, format=3, grid=STARTING_SITE, controller=PLANNING),
     "central": farm(SUN, OUTAGE, duration=60, grid=SMALL_SITE, controller={"law": "central", "trigger": True}),
     "a plug-in cost": {"grid": COSTLY_GRID, "duration": 10, "network": ROUGH, "events": [RAMP]},
     "a sparse plant": FEEDER,

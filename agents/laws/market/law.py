@@ -4,7 +4,7 @@ Each tick it hears the supply curve of each side of the tree, adds its own unit'
 more is needed: the merit order, with no integrator to wait for. It tells each neighbour the sum of all the other sides.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from ....core.declared import Signal
 from ....core.messages import Measurement, Message
@@ -13,9 +13,11 @@ from ...law import Inbox, Law, Totals
 from ...node import Start
 from ..control_blocks import mean_of, positive, setpoint_bounds
 from ..reactive_sharing import SHARE, ReactiveSharing
-from . import tree
+from . import starting, tree
+from .choices import Side, Switch
 from .curves import Curve, added, flat, price_for, thinned
 from .link import Link
+from .planning import settings
 from .reference import Reference
 from .unit import Unit, lagged
 
@@ -24,13 +26,24 @@ KEYS = tuple((f"c{k}", f"p{k}") for k in range(CORNERS))
 # A plan follows its share with this lag, and with more for each second that news takes to cross the tree.
 LAG_SECONDS, IDEAL_LAG_SECONDS, LAG_PER_AGE = 1.0, 6.0, 0.7
 TOLL = 2.0  # times the highest price, on power beyond a line's rating
+BRIDGE_SECONDS = 120.0
 NEWS = 0.05  # of a curve's range: the scale on which a trigger watches its powers
 
 
 class Market(Law):
     default_tick = 0.1
     default_quiet = 8.0
-    defaults = {"highest_price": positive(None, "the scale of prices", "the highest marginal cost", "price")}
+    defaults = {
+        "highest_price": positive(None, "the scale of prices", "the highest marginal cost", "price"),
+        "bridge": positive(
+            None,
+            "for how long storage must be able to give its power, to count as spare",
+            "2 min and twice the longest `start.time`",
+            "time",
+        ),
+        "plan": settings.PLAN,
+        "reserve": settings.RESERVE,
+    }
     message_fields = {
         **tree.FIELDS,
         "omega_ref": Signal("frequency", "the frequency to hold"),
@@ -42,8 +55,9 @@ class Market(Law):
         **{price: Signal("price", "of each corner of its side's supply curve") for price, _ in KEYS},
         **{power: Signal("power", "what that side would give more at that price") for _, power in KEYS},
         **SHARE,
+        **starting.FIELDS,
     }
-    states = ("plan", "root")
+    states: ClassVar[tuple[str, ...]] = ("plan", "root")
     needs_flows = False
     two_way = True
     equal_prices = False  # they part across a line that is at its rating
@@ -56,7 +70,13 @@ class Market(Law):
 
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
-        return {"highest_price": parameters["highest_price"] or totals.highest_price}
+        tuned = {"highest_price": parameters["highest_price"] or totals.highest_price}
+        if totals.longest_start is not None:
+            tuned |= {
+                "bridge": parameters["bridge"] or BRIDGE_SECONDS + 2 * totals.longest_start,
+                "stores": totals.stores,
+            }
+        return tuned | settings.completed(parameters)
 
     @property
     def plan(self) -> float:
@@ -77,7 +97,13 @@ class Market(Law):
         self._sides: dict[str, Message] = {}  # the messages of its neighbours in the tree
         self._gave = self._unit.giving  # as long ago as the oldest news
         self._age = self._span = self._short_for = 0.0
-        self._blank: Message = {name: 0.0 for name in self.message_fields if name != "share" or node.on_site}
+        self._blank: Message = {name: 0.0 for name in Market.message_fields if name not in starting.FIELDS}
+        if not node.on_site:
+            del self._blank["share"]
+        highest, bridge = self.parameters["highest_price"], self.parameters.get("bridge")
+        self._starting = starting.Starting(node, h, highest, bridge, self.parameters["stores"]) if bridge else None
+        self._switch = Switch(node, h, highest, measured) if node.traits.switched else None
+        self._side = Side(node) if node.traits.ties else None
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         super().rejoin(measured, heard)
@@ -97,7 +123,8 @@ class Market(Law):
         unit.plan = self._reference.step(measured, None if parent is None else live[parent], self._age, unit)
         error = measured["omega"] - self._reference.omega
 
-        total = self._own = unit.offer(measured, error, lag, self._toll if self._reference.is_pulling else None)
+        toll = self._toll if self._reference.is_pulling else None
+        total = self._own = unit.offer(measured, error, lag, toll, self._bid(measured))
         for name, heard in self._sides.items():
             link = self._links[name]
             link.measure(measured, self._age)
@@ -111,12 +138,39 @@ class Market(Law):
         if node.cost:
             unit.follow(self._price_for_unit(), error, lag)
             self.p_gen = unit.command(self._reference.omega)
+        if self._switch:
+            self._switch.step(measured, total, self._span)
+            self.p_gen = unit.plan = node.p_max if self._switch.is_off else 0.0
+        if self._starting:
+            self._starting.weigh(measured, self._kept())
+            if node.start:
+                planned = self._planned_run()
+                self.run = self._starting.decide(measured, self._sides, self.price, error, self._span, planned)
         if self._sharing:
             self.setpoint = self._sharing.step(measured, inbox, self.setpoint)
         if node.cost and not node.real:
             self.setpoint = clip(
                 self.setpoint, *setpoint_bounds(node, self.setpoint, measured, self.tick / (self.tick + 2.5))
             )
+
+    def _bid(self, measured: Measurement) -> Curve | None:
+        """None if its unit bids its costs."""
+        if self._switch and self._switch.is_off:
+            return flat(self.node.p_max)
+        if self._side and self._side.is_choosing(measured):
+            others = flat(0.0)
+            for name in self._sides:
+                others = added(others, self._links[name].side)
+            return self._unit.stairs([(self.node.p_max, self._side.price(others, self._gave))])
+        return None
+
+    def _planned_run(self) -> bool | None:
+        """Whether a plan wants its generator to run."""
+        return None
+
+    def _kept(self) -> float:
+        """The energy that a plan has its storage keep in reserve."""
+        return 0.0
 
     def _price_for_unit(self) -> float:
         """A load sheds only once the shortage has outlasted the age of the news. Meanwhile its relay stands guard."""
@@ -146,6 +200,8 @@ class Market(Law):
         message["omega_ref"], message["pulling"] = self._reference.omega, 1.0 if self._reference.is_pulling else 0.0
         if self._sharing:
             message["share"] = self._sharing.share
+        if self._starting:
+            self._starting.tell(self._sides, neighbour, message)
         if message["role"]:
             message["age"], message["span"] = self._oldest(neighbour), self._widest(neighbour)
             curve = self._own
@@ -162,6 +218,11 @@ class Market(Law):
         pairs = [(message["omega_ref"], 1.0), (message.get("share", 0.0), 1.0)]
         for key in ("root", "distance", "role", "pulling"):
             pairs.append((message[key], 0.0))
+        if self._starting:
+            pairs.append((message["spare"], size))
+            pairs.append((message["lasts"], message["lasts"] / NEWS**2))
+            for key in ("stores", "next_on", "next_off"):
+                pairs.append((message[key], 0.0))
         for price, power in KEYS:
             pairs.append((message[price], message[price]))
             pairs.append((message[power], size))

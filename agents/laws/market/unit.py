@@ -37,10 +37,15 @@ class Unit:
     def is_shedding(self) -> bool:
         return self._delivered > 0.01 * self._node.p_max
 
-    def offer(self, measured: Measurement, error: float, lag: float, toll: float | None) -> Curve:
-        """`error` is the frequency less its reference. With a `toll`, its last power is offered only at that."""
+    def offer(
+        self, measured: Measurement, error: float, lag: float, toll: float | None, bid: Curve | None = None
+    ) -> Curve:
+        """`error` is the frequency less its reference. With a `toll`, its last power is offered only at that.
+
+        `bid` takes the place of its costs.
+        """
         node, h = self._node, self._tick
-        self._bid = self._costs()
+        self._bid = self._costs() if bid is None else bid
         if toll is not None and node.traits.forms_grid and self.droops:
             self._bid = tolled(self._bid, -math.inf, node.p_max - HEADROOM * max(node.p_max - node.p_min, 0.0), toll)
         if not node.real:
@@ -74,6 +79,19 @@ class Unit:
             bid.append((max(last, bid[-1][0] + 1e-6 * width), high))
             low = high
         return bid
+
+    def stairs(self, steps: list[tuple[float, float]]) -> Curve:
+        """A bid from its least power. Each step is the power up to which it reaches, and its price."""
+        bid: Curve = []
+        low = self._node.p_min
+        for high, price in steps:
+            if high > low:
+                width = WIDTH * max(abs(price), self._least_price)
+                first = max(price - width, bid[-1][0]) if bid else price - width
+                bid.append((first, low))
+                bid.append((first + 2 * width, high))
+                low = high
+        return bid if bid else flat(self._node.p_max)
 
     def follow(self, price: float, error: float, lag: float) -> None:
         """Move the plan towards its share at this price."""

@@ -1,0 +1,150 @@
+"""Starting and stopping generators, one at a time, by the spare capacity that the agents add up along the tree.
+
+A plan says when a generator should run. It starts without one if the site needs it, and never stops while it does.
+"""
+
+from typing import NamedTuple
+from zlib import crc32
+
+from ....core.declared import Signal
+from ....core.messages import Measurement, Message
+from ...law import Inbox
+from ...node import LocalNode
+
+MARGIN = 0.1  # of each unit's power, which does not count as spare; of the sun and the wind, which may fail
+HANDOVER = 1.03  # times what a generator gives: what the others must have to spare, for it to stop
+LOW_FREQUENCY = 2.0  # rad/s below the reference
+SCARCE = 1.4  # times the highest price: only a toll makes it so high, as behind a full line
+START_SECONDS, STOP_SECONDS = 2.0, 10.0  # for which a reason must have held, besides the age of the news
+SETTLING_SECONDS = 60.0  # for which it keeps its state after its agent's start, or a stop that was given up
+STAYING_SECONDS = 600.0  # for which it keeps a state that it chose against the plan, or with none
+DOUBT_SECONDS = 20.0  # for which a storage may go unheard, however empty it was
+TIED = 1e6  # in `stores`: the utility is heard and tied, so no storage is needed
+NOBODY, MOVING = 1e30, -1e30  # in `lasts`, `next_on` and `next_off`
+
+_ONLY = ("bridge",)
+FIELDS = {
+    "spare": Signal("power", "what its side's units could give more, less a margin and what is shed", only=_ONLY),
+    "stores": Signal("number", "how many storages its side has, and a million more if it is tied", only=_ONLY),
+    "lasts": Signal("time", "for how long the emptiest of those could give its whole power", only=_ONLY),
+    "next_on": Signal("number", "the lowest rank of its side's generators that could start", only=_ONLY),
+    "next_off": Signal("number", "the same of those that would stop, or −1e30 while one is on its way", only=_ONLY),
+}
+
+
+class Fleet(NamedTuple):
+    """Of a unit, or of a side of the tree. `FIELDS` says what each is."""
+
+    spare: float
+    stores: float
+    lasts: float
+    next_on: float
+    next_off: float
+
+
+class Starting:
+    def __init__(self, node: LocalNode, tick: float, highest_price: float, bridge: float, stores: int) -> None:
+        """A storage counts for what it could give for `bridge` seconds. The site has `stores` of them."""
+        self._node, self._tick, self._scarce = node, tick, SCARCE * highest_price
+        self._bridge, self._all_stores = bridge / 3600, stores
+        self._spare = self._stores = 0.0
+        self._lasts = self._next_on = self._next_off = NOBODY
+        self._marginal = self._mean_cost = self._rank = 0.0
+        if node.start and node.cost and (most := node.nameplate["p_max"]):
+            self._marginal, self._mean_cost = node.cost.marginal(most), node.cost.value(most) / most
+            self._rank = self._mean_cost / highest_price + 1e-15 * crc32(node.id.encode())
+        self._needed_for = self._idle_for = 0.0
+        self._trusts_for = DOUBT_SECONDS  # the storages that it does not hear
+        self._keeps_for, self._is_stopping = SETTLING_SECONDS, False  # `_keeps_for` binds neither need nor surplus
+        self.surprises = 0  # how often it has gone its own way
+
+    def weigh(self, measured: Measurement, kept: float) -> None:
+        """Its own unit's part. `kept` is the energy that a storage holds in reserve."""
+        node, traits, most = self._node, self._node.traits, self._node.p_max
+        giving = measured["p_out"] if node.real else measured["p_gen"]
+        self._stores = 1.0 if traits.stores else TIED if traits.ties and measured["breaker"] and most > 0 else 0.0
+        if traits.stores:
+            left, plate = max(stored(node, measured) - kept, 0.0), node.nameplate
+            self._lasts = (
+                3600 * stored(node, measured) * plate["efficiency"] / plate["p_max"] if plate["p_max"] else NOBODY
+            )
+            most = min(most, left * plate["efficiency"] / self._bridge)
+        elif traits.engine:
+            state = measured["state"]
+            most = node.nameplate["p_max"] if state == "starting" or state == "synchronising" else most
+            if state == "unloading" or ("fuel" in measured and measured["fuel"] < node.fuel["full"] * self._bridge):
+                most = 0.0
+        if traits.forms_grid:
+            self._spare = (most if traits.ties else (1 - MARGIN) * most) - giving
+        else:
+            self._spare = -giving if traits.sheds else -MARGIN * giving
+
+    def _gathered(self, sides: Inbox, but: str | None) -> Fleet:
+        spare, stores, lasts, next_on, next_off = self._spare, self._stores, self._lasts, self._next_on, self._next_off
+        for name, heard in sides.items():
+            if name != but:
+                spare, stores, lasts = spare + heard["spare"], stores + heard["stores"], min(lasts, heard["lasts"])
+                next_on, next_off = min(next_on, heard["next_on"]), min(next_off, heard["next_off"])
+        return Fleet(spare, stores, lasts, next_on, next_off)
+
+    def tell(self, sides: Inbox, neighbour: str, message: Message) -> None:
+        fleet = self._gathered(sides, neighbour)
+        message["spare"], message["stores"], message["lasts"] = fleet.spare, fleet.stores, fleet.lasts
+        message["next_on"], message["next_off"] = fleet.next_on, fleet.next_off
+
+    def decide(
+        self, measured: Measurement, sides: Inbox, price: float, error: float, span: float, planned: bool | None
+    ) -> bool:
+        """At a generator: whether it is to run. `error` is the frequency less its reference."""
+        spare, stores, lasts, next_on, next_off = self._gathered(sides, None)
+        state, h = measured["state"], self._tick
+        # A storage that is not heard will run out with no warning.
+        is_deaf = (stores - TIED if stores >= TIED else stores) < self._all_stores
+        self._trusts_for = self._trusts_for - h if is_deaf else max(lasts - 3600 * self._bridge, DOUBT_SECONDS)
+        is_urgent = error < -LOW_FREQUENCY or price > self._scarce
+        is_prudent = self._trusts_for < 0 and stores < TIED
+        self._keeps_for -= h
+        self._next_on = self._next_off = NOBODY
+        if state == "off" or state == "resting":
+            self._is_stopping, self._idle_for = False, 0.0
+            self._next_on = self._rank if state == "off" else NOBODY
+            has_turn = self._rank <= next_on
+            is_needed = is_urgent or (has_turn and (spare < 0 or (is_prudent and self._keeps_for <= 0)))
+            self._needed_for = self._needed_for + h if is_needed else 0.0
+            if self._needed_for > (START_SECONDS + span) * (1 if has_turn else 3):
+                self._go_own_way(planned is not True)
+                return True
+            return planned is True and (self._keeps_for <= 0 or self.surprises == 0)
+        self._needed_for = 0.0
+        if state == "tripped" or state == "dry":
+            self._is_stopping = False
+            return False
+        if state != "running" or self._is_stopping:
+            self._next_off = MOVING
+            if self._is_stopping and (is_urgent or state == "loading"):
+                self._is_stopping, self._keeps_for = False, SETTLING_SECONDS
+            return not self._is_stopping
+        # The frequency stays high when nothing makes room for its least power.
+        is_surplus = error > LOW_FREQUENCY / 2 and price < self._marginal
+        if planned is None:
+            is_idle = price < (self._mean_cost if stores >= TIED else 1.01 * self._marginal)
+        else:
+            is_idle = not planned
+        is_idle = is_surplus or (is_idle and not is_prudent and self._keeps_for <= 0)
+        can_go = spare - self._spare > HANDOVER * max(measured["p_out"], 0.0) and measured["wait"] <= 0
+        self._next_off = -self._rank if is_idle and can_go and not is_urgent else NOBODY
+        self._idle_for = self._idle_for + h if self._next_off < NOBODY and self._next_off <= next_off else 0.0
+        if self._idle_for > STOP_SECONDS + 2 * span:
+            self._is_stopping, self._idle_for = True, 0.0
+            if is_surplus:
+                self._go_own_way(planned is True)
+        return not self._is_stopping
+
+    def _go_own_way(self, is_news: bool) -> None:
+        if self._keeps_for < STAYING_SECONDS - SETTLING_SECONDS:
+            self._keeps_for, self.surprises = STAYING_SECONDS, self.surprises + is_news
+
+
+def stored(node: LocalNode, measured: Measurement) -> float:
+    """Above a storage's least charge, in p.u. hours."""
+    return max(measured["charge"] - node.nameplate["charge_min"], 0.0) * node.nameplate["capacity"]
