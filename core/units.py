@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*)?")
 _TIME = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "µs": 1e-6, "min": 60.0, "h": 3600.0}
+_TIME |= dict.fromkeys(("d", "day", "days"), 86400.0)
 FREQUENCY = {"rad/s": 1.0, "Hz": math.tau, "mHz": math.tau * 1e-3}
 
 

@@ -16,7 +16,7 @@ from ..core.formats.events import Event
 from ..core.formats.quantities import Base
 from ..core.formats.scenario import Scenario
 from ..core.messages import VERSION, Message, envelope, has_numbers, is_table
-from ..core.units import ticks, time_of
+from ..core.units import time_of
 from .channels import Channels
 from .direct_agents import require_imposed
 from .grid_events import GridEvents
@@ -24,6 +24,7 @@ from .link_counts import LinkCounts
 from .physics.resting_point import Rest
 from .plant import Plant
 from .roster import Roster, Seat
+from .sampling import Sampling
 from .schedule import Schedule, Span
 from .sunspec.devices import Devices
 from .suspects import Suspects
@@ -82,7 +83,7 @@ class Simulation:
         self._columns = [
             [own.index(state) if state in own else -1 for state in setup.states] for own in setup.own_states.values()
         ] or None
-        self._sample_ticks = max(1, ticks(scenario.sample, scenario.tick))
+        self.sampling = Sampling(scenario, self.schedule)
         self._sensors = Channels("measurement", scenario, self.schedule)
         self._actuators = Channels("setpoint", scenario, self.schedule)
         self._commands: dict[int, Message] = {}
@@ -92,9 +93,6 @@ class Simulation:
     @property
     def time(self) -> float:
         return time_of(self.tick, self.scenario.tick)
-
-    def is_sample(self, tick: int) -> bool:
-        return tick % self._sample_ticks == 0 or tick == self.last_tick
 
     def acts_at(self, tick: int) -> bool:
         """Whether an event then needs the plant. A planned one does only where it might part agents, or join them."""
@@ -205,8 +203,9 @@ class Simulation:
             self._sensors.distort(node, tick, messages[node])
             arrived = self._sensors.carry(node, tick, messages[node])
             messages[node] = (arrived or {}) | envelope(tick, seat.epoch or 0, plan=seat.plan)
+        self.sampling.look_ahead(tick)
         # A row of the trace needs the agents' states, and a crash would take an agent's counts with it.
-        if self.is_sample(tick + 1) or tick + 1 in self.schedule.edges:
+        if self.sampling.includes(tick + 1) or tick + 1 in self.schedule.edges:
             for message in messages:
                 message["report"] = True
         if self.devices:

@@ -30,7 +30,21 @@ COLUMNS = ("Settling time", "Peak frequency deviation", "Lowest voltage", "Final
 MAX_DIFFERENCES = 40
 MAX_TEXT = 80  # characters of a value
 # A saved scenario has these as bare numbers.
-_SECONDS = {"duration", "tick", "sample", "plant_step", "at", "until", "over", "delay", "jitter", "from", "to", "last"}
+_SECONDS = {
+    "duration",
+    "tick",
+    "sample",
+    "fine_sample",
+    "plant_step",
+    "at",
+    "until",
+    "over",
+    "delay",
+    "jitter",
+    "from",
+    "to",
+    "last",
+}
 _SECONDS |= {"length", "period", "replay"}
 _SHARES = {"drop", "duplicate", "by", "charge", "charge_min", "charge_max", "efficiency", "share", "droop"}
 

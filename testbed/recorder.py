@@ -70,8 +70,9 @@ class Recorder:
         """Put this tick on the tapes, which compiled code can do too. Returns whether they have room for another."""
         state = simulation.plant.observe()
         self._monitor.observe(simulation, state)
-        if simulation.is_sample(simulation.tick):
+        if simulation.sampling.includes(simulation.tick):
             self._trace.add(simulation.tick, state, simulation.prices, simulation.states)
+        simulation.sampling.note(state.switching)
         return not (self._monitor.tape.is_full or self._trace.tape.is_full)
 
     def catch_up(self, tick: int) -> None:

@@ -31,6 +31,9 @@ from .quantities import Base
 from .values import FORMAT, SITE_FORMAT, Format, Fraction, Model, NodeId, Period
 
 USUAL_STEP = 0.05
+SAMPLES = (0.5, 1.0, 2.0, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0)
+USUAL_SAMPLES = 10_000  # in a run of format 3
+LONG_RUN, LEAD_IN, NARROW_BAND = 6 * 3600.0, 60.0, 0.001  # seconds, and a share of the nominal frequency
 MAX_TICKS = 1_000_000_000
 MAX_ROWS = 200_000_000
 MAX_EVENTS = 100_000
@@ -38,6 +41,15 @@ MAX_EVENTS = 100_000
 
 def _duration(value: object) -> float:
     return math.inf if value in ("forever", math.inf) else units.seconds(value)
+
+
+def sample_for(duration: object) -> float:
+    """Format 3's default. Whatever is wrong with the duration is left for validation to name."""
+    try:
+        seconds = units.seconds(duration)
+    except ValueError:
+        return SAMPLES[0]
+    return next((sample for sample in SAMPLES if seconds / sample <= USUAL_SAMPLES), SAMPLES[-1])
 
 
 class NodeController(Model):
@@ -90,7 +102,8 @@ class Scenario(Model):
     description: str = ""
     duration: Annotated[float, BeforeValidator(_duration), Field(gt=0), WithJsonSchema({"type": ["number", "string"]})]
     tick: Annotated[Period, Field(ge=1e-5, le=60)] = Field(0.05, description="left out: the law's")
-    sample: Period = Field(0.5, description="time between the trace's rows")
+    sample: Period = Field(SAMPLES[0], description="time between the trace's rows; in format 3 it suits the duration")
+    fine_sample: Period | None = Field(None, description="the same just after an event, or a move of a site's breakers")
     plant_step: Annotated[Period, Field(ge=1e-5)] | None = Field(
         None, description="the integrator's longest step; left out: 50 ms, and on a site the tick"
     )
@@ -192,6 +205,17 @@ class Scenario(Model):
         """
         is_meant = self.expect.limit(CHECKS["dark_time"]) != 0 or any(node.start for node in self.grid.nodes)
         return 2 if is_meant and self.grid.is_site else int(self.has_newest_defaults)
+
+    @property
+    def coarse_until(self) -> float:
+        """In a long run of a site: until then no check needs the frequency to better than a millihertz."""
+        if not self.has_newest_defaults or not LONG_RUN < self.duration < math.inf or self.plant_step:
+            return 0.0
+        throughout = self.expect.limit(CHECKS["ride_through.frequency"]) or math.inf
+        if throughout < NARROW_BAND or self.expect.limit(CHECKS["settling_time"]) is not None:
+            return 0.0
+        windows = [window.start for window in self.expect.during if window.limit(CHECKS["frequency"])]
+        return max(0.0, min([self.duration - self.expect.last, *windows]) - LEAD_IN)
 
     @property
     def longest_step(self) -> float:

@@ -55,7 +55,7 @@ class PhasorPlant:
         self.witness: Witness | None = None
         self._warnings: list[str] = []
         self._growth: Growth | None = None
-        self._ticks = 0
+        self._ticks = self._coarse_ticks = 0
         self.take_step: Callable[..., tuple[Floats, Floats]] | None = None  # a faster way to `Stepper.advance`
         self._bounds = [node.power_limits for node in grid.nodes]  # of the power setpoints
         self._setpoint_bounds = [n.reactive_limits if n.traits.sets_reactive_power else UNBOUNDED for n in grid.nodes]
@@ -81,7 +81,9 @@ class PhasorPlant:
 
     @classmethod
     def of(cls, scenario: Scenario, rest: Rest) -> "PhasorPlant":
-        return cls(scenario.grid, rest, scenario.tick, scenario.longest_step, scenario.darkens)
+        plant = cls(scenario.grid, rest, scenario.tick, scenario.longest_step, scenario.darkens)
+        plant._coarse_ticks = ticks(scenario.coarse_until, scenario.tick)
+        return plant
 
     @interpreted
     def _settle(self, failure: Collapse | None = None) -> None:
@@ -297,6 +299,7 @@ class PhasorPlant:
         if control.share % 1 == 0:
             if not self._looked_at or not self._ticks % max(1, round(LOOK_SECONDS / self._tick)):
                 self._look_for_growth()
+            control.is_coarse = self._ticks < self._coarse_ticks
             self._ticks += 1
         control.begin(parts)
         while control.has_more():

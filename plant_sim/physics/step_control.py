@@ -18,6 +18,7 @@ SHORTEST_STEP = 5e-6  # for a step that finds no solution
 TOLERANCE = 0.01  # of the largest deviation of the frequency so far
 LEAST_PEAK, MOST_PEAK = 0.01, 2.0  # below the first nothing matters; above the second, powers would be too rough
 NEAR_PEAK = 0.5
+CALM_PEAK = math.tau * 0.05  # in the place of the least, while a long run has only its wide bounds to keep
 
 
 class StepControl:
@@ -26,6 +27,7 @@ class StepControl:
         self._tick, self._weights = tick, weights
         self.level = self._left = 0
         self._peak, self._is_first = LEAST_PEAK, False
+        self.is_coarse = False
         self.divide(longest_steps)
 
     def divide(self, longest_steps: int) -> None:
@@ -77,13 +79,14 @@ class StepControl:
         """Whether a step stands, which `moved` the state and ended at that `rate`. If not, the level is now finer."""
         assert self._weights is not None
         largest = float(np.abs(omega).max())
-        tolerance = TOLERANCE * min(max(largest, self._peak), MOST_PEAK)
+        peak = max(self._peak, CALM_PEAK) if self.is_coarse else self._peak
+        tolerance = TOLERANCE * min(max(largest, peak), MOST_PEAK)
         # How far it differs from a backward Euler step, which is about h²/2 times the second derivative.
         error = float(np.abs((self.step * rate - moved) * self._weights).max()) / tolerance
         if self.level < self._first_level:
             # New setpoints bend the states' course, and so make the frequency jump.
-            has_jumped = self._is_first and float(np.abs(omega - omega_before).max()) > TOLERANCE * self._peak
-            if has_jumped and largest > NEAR_PEAK * self._peak:
+            has_jumped = self._is_first and float(np.abs(omega - omega_before).max()) > TOLERANCE * peak
+            if has_jumped and largest > NEAR_PEAK * peak:
                 self.restart()
                 return False
             if error > 1:

@@ -10,8 +10,9 @@ from ...core.errors import InputError, Problem
 from ...core.formats.cost_curves import NOT_CONVEX
 from ...core.formats.document import Map, locate
 from ...core.formats.expect import STANDARD
-from ...core.formats.scenario import Scenario
-from ...core.formats.values import validate
+from ...core.formats.scenario import SAMPLES, Scenario, sample_for
+from ...core.formats.values import SITE_FORMAT, validate
+from ...core.units import split
 from ...readers.scenario import Override, Source, read_scenario
 from .case_grid import derive_grid
 from .law_parameters import given_parameters, laws_of
@@ -40,6 +41,7 @@ def _check(data: Map) -> Scenario:
     _give_tick(data, has_tick)
     if data.get("plant") is not None:
         derive_grid(data)
+    _with_its_sample(data)
     scenario = validate(Scenario, data)
     if scenario.has_newest_defaults:  # only a checked grid tells whether it is a site
         _give_default(data, "controller", "law", "market")
@@ -61,6 +63,12 @@ def _give_tick(data: Map, has_tick: bool) -> None:
         raise InputError(f"{locate(data, ('controller', 'law'))}: {problem}") from None
     if not has_tick:
         data["tick"] = law.default_tick
+
+
+def _with_its_sample(data: Map) -> None:
+    is_new = (split(data.get("format")) or (0, ""))[0] > SITE_FORMAT
+    if is_new and data.get("sample") is None and (sample := sample_for(data.get("duration"))) > SAMPLES[0]:
+        data["sample"], data["fine_sample"] = sample, data.get("fine_sample") or SAMPLES[0]
 
 
 def _give_default(data: Map, part: str, key: str, value: str) -> None:

@@ -106,7 +106,7 @@ class Approach:
         self.arrived = self.since is not None and self.last.t - self.since >= HOLD_SECONDS
 
     def observe(self, simulation):
-        if not simulation.is_sample(simulation.tick) or round(simulation.time, 6) % 5:
+        if not simulation.sampling.includes(simulation.tick) or round(simulation.time, 6) % 5:
             return
         state, t = simulation.plant.observe(), simulation.time
         curves = [node.cost_curve for node in self._grid.nodes]

@@ -33,6 +33,7 @@ class SwitchedLoad(SheddableLoad):
     def protect(self, x: Sequence[float], theta: float, voltage: float, omega: float, step: float) -> bool:
         dip = self._watch(omega, step)
         self._count_down(step)
+        before = self.forced
         if self.forced:
             if self.wait <= 0 and dip < self.recovered and self.p_set <= self.closes_at * self.high:
                 self.forced, self._on_for = 0.0, 0.0
@@ -43,7 +44,7 @@ class SwitchedLoad(SheddableLoad):
             self.forced, self.wait = 1.0, self._off_time
         else:
             self._on_for += step
-        return False
+        return self.forced != before
 
     def sense(self, x: Sequence[float], reading: Message) -> None:
         reading["wait"] = min(self.wait, max(self.longest_off, self._least_off))
