@@ -286,6 +286,9 @@ class Agent:
         """A restarted agent listens for a while, and keeps its state matched to what it sees."""
         heard: Inbox = {name: link.newest for name, link in self.incoming.items() if link.newest}
         measured = self._measured
+        if "dark" in measured.get("status", ()):  # which tells its law nothing, so that stays as it began
+            self._joined = tick >= self._speaks
+            return
         if self._view:
             if self._since < tick < self._speaks and not reports:  # a user's law may be slow to start
                 return

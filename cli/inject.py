@@ -36,6 +36,7 @@ def inject(
         Argument(
             metavar="EVENT",
             help="An event as in a scenario, such as 'link: {between: [8, 9], drop: 100%}' or 'outage: grid' "
+            "or 'generator: {node: diesel, run: true}' "
             "or 'lie: {node: 8, field: lambda, scale: 150%}'; "
             "or its keys, such as load.node=dairy load.p=30kW; or `heal`, which ends every fault event in force.",
         ),

@@ -3,13 +3,14 @@
 import json
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from ..core.formats.events import Event
 from ..core.formats.scales import Scales
 from ..core.kinds import RECORDED, STACKED, SYMBOLS
+from ..core.kinds.engine import OFF_LINE, ON_LINE
 from ..core.messages import decode
 from ..plant_sim.server.operators import MAX_STATE_BYTES, state_period
 from ..record.results import Run
@@ -68,6 +69,8 @@ class State(BaseModel):
     p_out: list[float] | None = None
     recorded: dict[str, list[tuple[Place, float]]] = {}
     breaker: Breaker | None = None
+    engines: list[tuple[Place, Literal[*ON_LINE, *OFF_LINE]]] = []  # type: ignore[valid-type]
+    dark: list[Place] = []
     fields: list[str] = []
     dimensions: dict[str, str] = {"lambda": "price", "eta": "price", "nu": "power", "omega_ref": "frequency"}
     at_limit: list[Place] = []
@@ -98,7 +101,7 @@ class State(BaseModel):
         if len(self.alive) != agents or any(end >= agents for row in links for end in row[:2]):
             raise ValueError("a place is of no agent")
         ends = [end for row in (*self.lines, *self.busbars) for end in row]
-        ends += [node for own in self.recorded.values() for node, _ in own]
+        ends += [node for own in (*self.recorded.values(), self.engines) for node, _ in own] + self.dark
         if max([*ends, *self.at_limit, self.utility or 0]) >= len(self.nodes):
             raise ValueError("a place is of no node")
         if all(a == b for a, b in (*self.lines, *self.busbars)):
@@ -129,6 +132,7 @@ def setting(state: State) -> str:
         agents=[*state.nodes, *state.stations],
         one_way=state.one_way,
         site=state.p_out is not None,
+        engines=[node for node, _ in state.engines],
         places=symbols.round(4).tolist(),
         utility_busbar=None if state.utility is None else taps[state.utility].tolist(),
         shapes={kind: symbol.path for kind, symbol in SYMBOLS.items()},
@@ -168,6 +172,8 @@ def frame(state: State) -> str:
         **{name: recorded(name) for name in state.recorded},
         loading=brief(state.loading),
         breaker=breaker and _breaker(breaker),
+        engines=dict(state.engines),
+        dark=state.dark,
         faults=state.faults,
         open_lines=state.open_lines,
         tripped=state.tripped,

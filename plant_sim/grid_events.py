@@ -74,7 +74,7 @@ class GridEvents:
 
     @interpreted
     def _take_edges(self, edges: list[Span], tick: int, now: Conditions) -> None:
-        ending = any(span.event.effect.fault and span.event.until is not None for span in self._others)
+        ending = any(span.event.effect.fault and span.event.until is not None for span in self._others)  # of the grid
         self._mends = self._endless or ending or tick < self._last_delivery
         for span in edges:
             if (refuel := span.event.refuel) and span.start == tick:

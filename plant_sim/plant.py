@@ -118,6 +118,7 @@ class Switching:
 class Meters(NamedTuple):
     """A generator's, since the run's start."""
 
+    state: str
     burnt: float  # litres
     left: float
     starts: int

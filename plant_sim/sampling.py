@@ -20,16 +20,17 @@ class Sampling:
         self._allowance = float(FIRST_ALLOWANCE)
         self._income = WHOLE_ALLOWANCE / scenario.ticks if scenario.ticks else 1 / self._every
         self._switching: Switching | None = None
-        self._has_switched = False
+        self._switched = self._switched_before = -2  # the last two ticks that showed a move of breakers
         self._changed = 0  # the tick of the last change
         self._further = self._before = 0  # those of the last two further samples
 
     def includes(self, tick: int) -> bool:
         return tick % self._every == 0 or tick == self._last or tick == self._further or tick == self._before
 
-    def note(self, switching: Switching | None) -> None:
+    def note(self, tick: int, switching: Switching | None) -> None:
+        """It may come before or after that tick's `look_ahead`, so only the next one acts on it."""
         if switching is not self._switching:
-            self._switching, self._has_switched = switching, True
+            self._switching, self._switched_before, self._switched = switching, self._switched, tick
 
     def look_ahead(self, tick: int) -> None:
         """Decide on the next tick, so that the agents can be asked for their states in time."""
@@ -37,8 +38,8 @@ class Sampling:
             return
         coming, edges = tick + 1, self._schedule.edges
         self._allowance += self._income
-        if self._has_switched or coming in edges:
-            self._has_switched, self._changed = False, coming
+        if self._switched == tick - 1 or self._switched_before == tick - 1 or coming in edges:
+            self._changed = coming
         gap = max(self._fine, math.floor((coming - self._changed) / THINNING))
         is_due = coming == self._changed or coming + 1 in edges or (gap < self._every and coming >= self._further + gap)
         if is_due and self._allowance >= 1:

@@ -98,7 +98,7 @@ def _headings(grid: Grid, scales: Scales) -> dict[str, tuple[str, str]]:
         "planned_charge": ("The plan in force, against each storage's charge", "charge (%)"),
         "frequency": ("Frequency", "frequency (Hz)" if scales.physical else "frequency deviation (mHz)"),
         **{
-            name: (reading.chart, f"{name} ({scales.of_dimension(reading.dimension).unit})")
+            name: (reading.chart, f"{name} ({scales.of_dimension(reading.dimension).unit or '1 or 0'})")
             for name, reading in grid.recorded.items()
         },
         "voltage": ("Voltage, with its limits", voltage_label("voltage", scales)),

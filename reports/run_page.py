@@ -24,7 +24,8 @@ def write_report(run: Run) -> Path:
 
 def report_page(run: Run) -> str:
     panels = run_panels(run)
-    sampling = f"The charts show a sample every {run.scenario.sample:g} s" + (
+    sampling = f"The charts show a sample every {run.scenario.sample:g} s"
+    sampling += ", more after each event" * bool(run.scenario.fine_sample) + (
         ", and the peaks of frequency and voltage that lie between samples."
         if "peaks" in run.summary
         else ". The checks see every tick, so a peak can be higher there."

@@ -14,10 +14,13 @@ _ENERGY = {
     "demand": "Demand",
     "imported": "Imported",
     "exported": "Exported",
-    "generated": "Generated",
+    "generated": "Generated",  # in an older folder
+    "fuelled": "From fuel",
+    "renewable": "Renewable",
     "discharged": "Discharged",
     "charged": "Charged",
     "shed": "Shed",
+    "dark": "Lost in the dark",
     "curtailed": "Curtailed",
     "losses": "Losses",
 }
@@ -46,7 +49,9 @@ def tables(run: Run) -> dict[str, Table]:
     scales = Scales.of(grid)
     found = {
         "breaker": _breaker(summary, scales),
+        "dark": _dark(summary),
         "energy": _energy(summary, grid, scales),
+        "generators": _generators(summary),
         "binding": _binding(summary, grid, scales),
         "trust": _trust(summary),
     }
@@ -78,12 +83,48 @@ def _breaker(summary: dict[str, Any], scales: Scales) -> Table:
 def _energy(summary: dict[str, Any], grid: Grid, scales: Scales) -> Table:
     if not (energy := summary.get("energy")):
         return Table("Energy", (), [])
-    amounts = [energy[f"{key}_kwh"] / 1e3 / grid.base_mva * scales.power.factor for key in _ENERGY]
+    kwh = {key: energy[f"{key}_kwh"] for key in _ENERGY if f"{key}_kwh" in energy}
+    if "renewable" in kwh:
+        kwh["fuelled"] = kwh.pop("generated") - kwh["renewable"]
+    keys = [key for key in _ENERGY if key in kwh and (key != "dark" or summary["dark"])]
+    amounts = [kwh[key] / 1e3 / grid.base_mva * scales.power.factor for key in keys]
     decimals = max(0, 3 - math.floor(math.log10(max(map(abs, amounts)) or 1.0)))
     unit = f"{scales.power.unit}h" if scales.physical else "p.u. h"
     rows, costs = [tuple(f"{value:z,.{decimals}f} {unit}" for value in amounts)], energy["cost_by_kind"]
     parts = [f"{'shedding' if kind == 'load' else kind} {money(cost)}" for kind, cost in costs.items() if cost]
-    return Table("Energy", tuple(_ENERGY.values()), rows, f"Cost: {', '.join(parts)}." if parts else "")
+    return Table("Energy", tuple(_ENERGY[key] for key in keys), rows, f"Cost: {', '.join(parts)}." if parts else "")
+
+
+def _dark(summary: dict[str, Any]) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            f"{own['from']:g} s",
+            "still dark" if own["to"] is None else f"{own['to']:g} s",
+            listing(own["nodes"], 6),
+            own["reason"],
+        )
+        for own in summary.get("dark", ())
+    ]
+    return Table("Dark periods", ("From", "To", "Nodes", "Why"), rows)
+
+
+def _generators(summary: dict[str, Any]) -> Table:
+    def litres(value: float | None) -> str:
+        return "" if value is None else f"{value:,.{1 if value >= 10 else 2}f} L"
+
+    rows: list[tuple[str, ...]] = [
+        (
+            name,
+            f"{own['hours']:,.2f} h",
+            str(own["starts"]),
+            amount(own["kwh"], "kWh"),
+            litres(own["fuel_l"]),
+            litres(own["left_l"]),
+            money(own["cost"]),
+        )
+        for name, own in summary.get("generators", {}).items()
+    ]
+    return Table("Generators", ("Generator", "On line", "Starts", "Generated", "Fuel burnt", "Fuel left", "Cost"), rows)
 
 
 def _binding(summary: dict[str, Any], grid: Grid, scales: Scales) -> Table:

@@ -104,6 +104,9 @@ def _outcome(summary: dict[str, Any], scales: Scales) -> Iterator[str]:
 def _caveats(summary: dict[str, Any]) -> Iterator[str]:
     if "energy" in summary and sheds(summary["energy"]):
         yield f"{amount(summary['energy']['shed_kwh'], 'kWh')} of demand was shed."
+    if dark := summary.get("dark"):
+        seconds = sum((summary["time"] if own["to"] is None else own["to"]) - own["from"] for own in dark)
+        yield f"It was dark for {seconds:.6g} s" + f" in all, {len(dark)} times" * (len(dark) > 1) + "."
     if near := dict.fromkeys(_title(check["name"]).lower() for check in summary["checks"] if "error" in check):
         yield f"Within the numerical error of its limit: {', '.join(near)}."
 

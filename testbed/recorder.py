@@ -72,7 +72,7 @@ class Recorder:
         self._monitor.observe(simulation, state)
         if simulation.sampling.includes(simulation.tick):
             self._trace.add(simulation.tick, state, simulation.prices, simulation.states)
-        simulation.sampling.note(state.switching)
+        simulation.sampling.note(simulation.tick, state.switching)
         return not (self._monitor.tape.is_full or self._trace.tape.is_full)
 
     def catch_up(self, tick: int) -> None:

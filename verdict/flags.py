@@ -23,6 +23,8 @@ class Flags:
 
     def take(self, course: Course, opened: set[int], tables: Iterable[tuple[Bound, Measure, Floats]]) -> None:
         for bound, measure, table in tables:
+            if course.dark and bound.name == "lowest_voltage":  # darkness is told apart
+                table = -course.live_voltage
             before = self._peaks[bound.name][2] if bound.name in self._peaks else -math.inf
             self._peaks[bound.name] = bound, measure, np.maximum(before, table.max(axis=0))
             self._latest[bound.name] = table[-1].copy()

@@ -33,7 +33,7 @@ class Optimality(NamedTuple):
 def judge(simulation: Simulation, law: type[Law], setting: Setting) -> Optimality:
     end, grid = simulation.plant.observe(), simulation.scenario.grid
     if end.switching and end.switching.is_cut:
-        return Optimality({"optimum": {"cost": None, "gap": None, "reason": "the run ended in the dark"}})
+        return Optimality(warnings=["There is no central optimum to compare with: the run ended in the dark."])
     case = Case(grid, end.conditions, end)
     state = interleave(end.theta[case.network.hosts], end.voltage[case.network.hosts])
     made = interleave(_delivered(end), end.output[1::2])

@@ -154,7 +154,7 @@ class SiteRecord:
             return Finding(0.0) if allowed else None
         lengths = [(self._time if own["to"] is None else own["to"]) - own["from"] for own in self._dark]
         longest = self._period(self._dark[lengths.index(max(lengths))])
-        place = {"t": longest["from"], "node": longest["nodes"][0], "detail": f", where {longest['reason']}"}
+        place = {"t": longest["from"], "node": longest["nodes"][0]}
         seconds = time_of(max(lengths), self._tick)
         return Finding(seconds, place, held=None if allowed else False)
 

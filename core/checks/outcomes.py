@@ -78,7 +78,7 @@ OUTCOMES = [
         "dark_time",
         "Longest time dark",
         Parameter(0.0, "time", "on a site, the longest period in which some node has no voltage"),
-        "It was dark for {value}, against {limit}: from {t}, at {place}{detail}.",
+        "It was dark for {value}, against {limit}: at {place}, beginning {t}.",
         applies=_on_a_site,
         grows=True,
         remedy="Add storage, keep a generator running, or allow for a generator's start with `expect.dark_time`.",

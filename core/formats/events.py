@@ -211,6 +211,9 @@ class Setting(Protocol):
     @property
     def programs(self) -> Collection[str]: ...
 
+    @property
+    def darkens(self) -> int: ...
+
     def require_agent(self, name: str, *path: str | int) -> None: ...
 
 
@@ -251,10 +254,10 @@ def _check_supply(change: SupplyChange, setting: Setting) -> None:
 
 def _check_outage(outage: Outage, setting: Setting) -> None:
     _check_utility(outage, setting)
-    if not any(node.holds_voltage and not node.traits.ties for node in setting.grid.nodes):
+    if setting.darkens < 2 and not any(node.holds_voltage and not node.traits.ties for node in setting.grid.nodes):
         raise Problem(
             "no unit can hold the site without the utility, since solar only follows a voltage. "
-            "Add storage, a generator or an inverter to the grid."
+            "Add storage, a generator or an inverter to the grid, or let it go dark with `expect.dark_time`."
         )
 
 

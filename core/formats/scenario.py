@@ -137,6 +137,9 @@ class Scenario(Model):
             self.require_agent(name, "controller", "nodes", name)
         for position, event in enumerate(self.events):
             self.check_event(event, "events", position)
+        if self.expect.limit(CHECKS["dark_time"]) and not self.grid.is_site:
+            where = "ANDES cannot solve an island with no source" if self.plant else "only a site can come back"
+            raise Problem(f"darkness ends this run, since {where}. Remove this key.", "expect", "dark_time")
         for position, window in enumerate(self.expect.during):
             if window.start > self.duration:
                 raise Problem("the window starts after the run's end. Move it.", "expect", "during", position, "from")

@@ -43,7 +43,7 @@ async function send(what, body) {
   answer(`${what}: waiting for the plant…`);
   waiting = true;
   try {
-    const { t, until, healed } = await post("inject", token, { ...body, for: $("for").value || null });
+    const { t, until, healed } = await post("inject", token, { for: $("for").value || null, ...body });
     if (healed !== undefined) answer(`${healed} fault event(s) ended at t = ${t} s.`);
     else answer(`${what}: in force from t = ${t} s${until ? ` until ${until} s` : ""}.`);
   } catch (error) {
@@ -82,6 +82,8 @@ export function offer(setting) {
   $("field").onchange = $("way").onchange = () => presetLie(setting);
   presetLie(setting);
   $("lying").hidden = !setting.fields.length;
+  fill("engine", setting.engines.map((place) => names[place]));
+  $("engines").hidden = !setting.engines.length;
   $("utility").hidden = setting.utility === null;
 
   const node = () => names[$("node").value];
@@ -107,6 +109,10 @@ export function offer(setting) {
     send(`Agent ${node()} lies`, { event: { lie } });
   };
   $("outage").onclick = () => send("Outage", { event: { outage: { node: names[setting.utility], planned: $("planned").checked } } });
+  const engine = () => names[setting.engines[$("engine").value]];
+  $("run").onclick = () => send(`Run ${engine()}`, { event: { generator: { node: engine(), run: true } } });
+  $("halt").onclick = () => send(`Stop ${engine()}`, { event: { generator: { node: engine(), run: false } } });
+  $("refuel").onclick = () => send(`Refuel ${engine()}`, { event: { refuel: engine() }, for: null });
   $("heal").onclick = () => send("End all faults", { heal: true });
 }
 

@@ -46,6 +46,7 @@ function showFigures(frame, faultsOf) {
     ["Voltage", `${(setting.volts ? [low, high] : perUnit).join(" to ")} ${setting.units.voltage}`, setting.nodes.some((_, node) => isOutside(setting, frame, node))],
     ["Price", `${figure(cheap) === figure(dear) ? "" : `${figure(cheap)} to `}${priceText(setting, dear)}`],
     ...(frame.breaker ? [tie(frame)] : []),
+    ...(frame.dark.length ? [["Dark", `${frame.dark.length} of ${setting.nodes.length} nodes`, true]] : []),
     ["Agents alive", `${size - frame.down.length} of ${size}`, frame.down.length],
     ["Links up", `${setting.links.length - cut} of ${setting.links.length}`, cut],
   ];

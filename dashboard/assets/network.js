@@ -1,5 +1,5 @@
 // The map: a node's colour is a reading, a rated line's is its loading, and a link stands out when an event has changed it.
-import { $, breakerText, describeLink, describeNode, element, figure, fixed, isDead, isOutside, lineName } from "./words.js";
+import { $, breakerText, describeLink, describeNode, element, engineText, figure, fixed, isDead, isOutside, lineName } from "./words.js";
 import { linkFaults, powerText, priceReading, quality, range, restraint, voltageText } from "./words.js";
 
 const READINGS_UP_TO = 30;
@@ -138,7 +138,7 @@ export class Network {
     const { setting } = this;
     if ((!setting.site || colouredBy === "price") && !frame.down.includes(node)) return priceReading(setting, frame.price[node]);
     const made = frame.p_gen[node];
-    const taken = frame.p_load[node] === null ? null : frame.p_load[node] - made;
+    const taken = frame.dark.includes(node) ? 0 : frame.p_load[node] === null ? null : frame.p_load[node] - made;
     const power = powerText(setting, setting.kinds[node] === "load" ? taken : made);
     return node in frame.charge ? `${power}, ${fixed(frame.charge[node], 0)}%` : power;
   }
@@ -159,7 +159,7 @@ export class Network {
       this.breaker.classList.toggle("closed", frame.breaker.closed);
       this.breaker.lastChild.textContent = breakerText(frame.breaker);
     }
-    const [down, tripped, open] = [frame.down, frame.tripped, frame.open_lines].map((places) => new Set(places));
+    const [down, tripped, open, dark] = [frame.down, frame.tripped, frame.open_lines, frame.dark].map((places) => new Set(places));
     this.lines.forEach((group, place) => group.classList.toggle("open", open.has(place)));
     $("key").classList.toggle("outages", tripped.size + open.size > 0);
     $("key").classList.toggle("lies", frame.lies.length + frame.suspects.length > 0);
@@ -176,7 +176,7 @@ export class Network {
         if (this.detailed) readings[0].textContent = down.has(node) ? "agent down" : "";
         return;
       }
-      const [value, held] = [isDead(setting, frame, node) ? null : frame[name][node], restraint(setting, frame, node)];
+      const [value, held] = [isDead(setting, frame, node) || dark.has(node) ? null : frame[name][node], restraint(setting, frame, node)];
       shape.style.fill = value === null ? "#fff" : colour(setting.ramp, (value - low) / (high - low));
       group.classList.toggle("limited", Boolean(held));
       group.classList.toggle("tripped", tripped.has(node));
@@ -184,7 +184,7 @@ export class Network {
       if (this.detailed) {
         readings[0].textContent = voltageText(setting, frame, node);
         readings[1].textContent = this.reading(frame, node, name);
-        readings[2].textContent = [tripped.has(node) && "tripped", down.has(node) && "agent down", held].filter(Boolean).join(", ");
+        readings[2].textContent = [engineText(frame, node) || (tripped.has(node) && "tripped"), dark.has(node) && "dark", down.has(node) && "agent down", held].filter(Boolean).join(", ");
       }
     });
     const faultsOf = linkFaults(setting, frame);

@@ -14,7 +14,7 @@ function panelsOf(setting, frame) {
   const levels = new Set(setting.volts).size > 1 ? `, referred to ${level} ${units.voltage}` : "";
   const made = { nodes: everyone.filter((node) => setting.kinds[node] !== "load"), each: "unit", sums: true };
   const recorded = setting.recorded.map(([name, title, unit]) =>
-    panel(name, `${title} (${unit})`, () => 2, { nodes: Object.keys(frame[name]).map(Number), each: "unit" }));
+    panel(name, unit ? `${title} (${unit})` : title, () => (unit ? 2 : 1), { nodes: Object.keys(frame[name]).filter((node) => frame[name][node] !== null).map(Number), each: "unit" }));
   return [
     ...(site ? [panel("supply", `Supply (${units.power})`, () => 1e-3, { layers: setting.layers })] : []),
     panel("frequency", physical ? "Frequency (Hz)" : "Frequency deviation (mHz)", () => (physical ? 0.01 : 1)),

@@ -48,8 +48,15 @@ export function voltageText(setting, frame, node, ofSupply = node === setting.ut
 export const lineName = (setting, line) => setting.lines[line].map((end) => setting.nodes[end]).join(" – ");
 export const breakerText = ({ closed, why }) => `${closed ? "closed" : "open"}${why && `, ${why}`}`;
 
+// A generator's state and its fuel.
+export function engineText(frame, node) {
+  const left = frame.fuel[node] ?? null;
+  return node in frame.engines ? frame.engines[node] + (left === null ? "" : `, ${fixed(left, 1)} L`) : "";
+}
+
 // What holds a node back: demand that it sheds, or a limit of its unit.
 export function restraint(setting, frame, node) {
+  if (frame.dark.includes(node)) return "";
   const shed = setting.kinds[node] === "load" ? powerText(setting, frame.p_gen[node]) : "";
   return /[1-9]/.test(shed) ? `sheds ${shed}` : frame.at_limit.includes(node) ? "at its limit" : "";
 }
@@ -63,6 +70,8 @@ export function describeNode(setting, frame, node) {
     frequencyText(setting, frame.frequency[node]),
     setting.kinds[node] !== "load" && `${setting.site ? "delivers" : "generates"} ${powerText(setting, frame.p_gen[node])}`,
     node in frame.charge && `${fixed(frame.charge[node], 1)}% charged`,
+    engineText(frame, node),
+    frame.dark.includes(node) && "dark",
     `demand ${powerText(setting, frame.p_load[node])}`,
     restraint(setting, frame, node),
   ];

@@ -1,11 +1,13 @@
 """When a grid has left the range in which the model means anything, and why."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from ...core.errors import Collapse
 from ...core.formats.grid import Grid
+from ...core.graph import name_parts
 from ..plant import Conditions
 from .growth import Growth
 from .network import Floats, Network
@@ -16,16 +18,24 @@ FREQUENCY_RANGE = 0.2  # of nominal
 SITE_FREQUENCY_RANGE = 0.1  # no real unit stays connected beyond it
 
 
+def gone_dark(island: list[str], cause: str = "") -> Collapse:
+    return Collapse(island[0], f"the island {name_parts([island])} went dark: no unit holds its voltage{cause}")
+
+
 class CollapseWatch:
     def __init__(self, grid: Grid, real: RealUnits) -> None:
         self._grid, self._real = grid, real
         self._omega_limit = (SITE_FREQUENCY_RANGE if grid.is_site else FREQUENCY_RANGE) * math.tau * grid.frequency
 
-    def configure(self, conditions: Conditions, network: Network) -> None:
-        """After a breaker has moved."""
+    def configure(self, conditions: Conditions, network: Network, dark: Collection[int] = ()) -> None:
+        """After a breaker has moved. Raises Collapse if an island has no unit to hold it, and is not `dark`."""
         out = conditions.tripped | {unit.position for unit in self._real.units if not unit.holds}
         forming = [k for k, node in enumerate(self._grid.nodes) if node.holds_voltage and k not in out]
         self._network, self._forming = network, network.bus[forming or [0]]  # with none, all is dark and still
+        names = {self._grid.names[k] for k in (*forming, *dark)}
+        for part in self._grid.islands(conditions.opened):
+            if names.isdisjoint(part):
+                raise gone_dark(part)
 
     def check(self, conditions: Conditions, state: Floats, rate: Floats, growth: Growth | None) -> None:
         voltage = state[1 : 2 * self._network.size : 2]

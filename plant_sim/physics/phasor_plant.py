@@ -112,7 +112,7 @@ class PhasorPlant:
         for end in np.flatnonzero(~np.tile(self.conditions.closed(self._whole), 2)).tolist():
             node = network.hosts[network.near[end]]
             self._opened.setdefault(node, []).append(self._ends[node].index(end))
-        self._watch.configure(self.conditions, network)
+        self._watch.configure(self.conditions, network, switching.cut)
         self._flowing = self.state, *network.power_and_losses(self._true_state)
 
     @property

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...core.errors import Collapse
 from ...core.formats.grid import Grid
-from ...core.graph import name_parts
 from ...core.kinds.kind import STAGE_SECONDS
 from ..plant import Conditions, Switching
+from .collapse import gone_dark
 from .network import Floats, Network, interleave
 from .units.engine import Engine
 from .units.real import RealUnits
@@ -174,8 +174,7 @@ class Switchgear:
     def _for_good(self, island: list[int], units: list[Unit]) -> Collapse:
         names = [self._grid.names[k] for k in island]
         dry = [unit.node.id for unit in units if isinstance(unit, Engine) and unit.state == "dry"]
-        reason = f"the island {name_parts([names])} went dark: no unit holds its voltage"
-        return Collapse(names[0], reason + f". Out of fuel: {', '.join(dry)}" * bool(dry))
+        return gone_dark(names, f". Out of fuel: {', '.join(dry)}" * bool(dry))
 
     def _switching(self) -> Switching:
         nodes, units = range(len(self._grid.nodes)), self._real.units

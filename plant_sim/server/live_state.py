@@ -40,7 +40,9 @@ def _site(grid: Grid, state: PlantState) -> Message:
     tie, supply = state.tie, state.conditions.supply
     breaker = tie._asdict() | {"supply": supply.live, "leave": supply.leave} if tie and supply else None
     recorded = {name: list(known.items()) for name, known in zip(grid.recorded, state.recorded, strict=True)}
-    return {"p_out": state.output[::2].tolist(), **recorded, "breaker": breaker}
+    engines = [(k, meters.state) for k, meters in zip(grid.engines, state.meters, strict=False)]
+    own = {"breaker": breaker, "engines": engines, "dark": state.switching.cut if state.switching else []}
+    return {"p_out": state.output[::2].tolist(), **recorded, **own}
 
 
 def _at_limit(grid: Grid, state: PlantState) -> list[int]:

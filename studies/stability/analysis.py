@@ -39,6 +39,11 @@ def analyze(scenario: Scenario, at: float = 0.0, count: int = 8, tell: Tell = un
             raise InputError(f"analyze cannot linearise the law {name}: {reason}.")
     if scenario.station_names:
         raise InputError(f"analyze takes only agents that are on the grid, and no station. {_SIMULATE}.")
+    if switches := [node.id for node in scenario.grid.nodes if node.start or node.traits.switched]:
+        raise InputError(
+            f"analyze cannot linearise what switches on and off: {listing(switches)}. "
+            f"Take out `start` and `switched`, with each generator running or removed. Or {_SIMULATE}."
+        )
     if (nodes := len(scenario.grid.nodes)) > MAX_NODES:
         raise InputError(f"the grid has {nodes:,} nodes, and analyze takes {MAX_NODES}. {_SIMULATE}, at any size.")
     delays, left_out = _links(scenario, at)

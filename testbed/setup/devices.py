@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.5
 TIMEOUT_SECONDS = 1.0
 NO_DEVICE = "none"
+_UNSPOKEN = (
+    "has `fuel`, `start` or `switched`, and the SunSpec models in use have no tank, starter or contactor. "
+    "Take that key out, or run without devices."
+)
 
 
 def nominal_values(grid: "Grid", name: str) -> dict[str, Any]:
@@ -45,6 +49,8 @@ def device_job(
         raise InputError(f"--poll: {poll:g} is out of range. Use seconds above 0, up to {LONGEST_POLL:g}.")
     if (law := find_law(config["law"])).reads_flows and law.needs_flows:
         raise InputError(f"the law {config['law']} reads line flows, and a device gives none. Use `market`.")
+    if node.get("variant"):
+        raise InputError(f"node {node['id']} {_UNSPOKEN}")
     if address is None and traits.ties:
         raise InputError(f"--device: the utility {node['id']} needs a meter. Give its address, or leave its agent out.")
     if address is None and not metered:
@@ -94,6 +100,9 @@ def check_watchable(scenario: "Scenario", faults: bool) -> None:
     grid = scenario.grid
     if scenario.plant or scenario.external or not (grid.is_site and grid.in_physical_units):
         raise InputError(f"{scenario.name}: devices need a site in real units, with no `plant` and no `external` node.")
+    for position, node in enumerate(grid.nodes):
+        if node.traits.variant:
+            raise scenario.explain(Problem(f"this node {_UNSPOKEN}", "grid", "nodes", position))
     for position, event in enumerate(scenario.events):
         try:
             check_event(event, faults)

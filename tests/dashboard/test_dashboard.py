@@ -40,6 +40,7 @@ from support import (
     write,
 )
 from support.clients import connected
+from support.standby import standby
 
 LIVE = ("--clock", "realtime", "--speed", "2")
 
@@ -154,6 +155,33 @@ def test_a_sites_frame_is_in_its_own_units_and_has_what_units_deliver():
     )
     assert state.p_gen[0] > 0  # its setpoint still stands
     assert json.loads(setting(state))["volts"] == [11e3, 400, 400, 400]
+
+
+def test_a_frame_has_each_generators_state_and_the_dark_nodes():
+    simulation, snapshots = snapshots_of(standby({"outage": "grid"}))
+    simulation.begin()
+    state = read_state(encode(snapshots.take(False)))
+    shown = json.loads(frame(state))
+    assert (shown["engines"], shown["fuel"], shown["running"]) == ({"2": "starting"}, {"2": 400}, {"2": 0})
+    assert shown["dark"] == list(range(6)) and json.loads(setting(state))["engines"] == [2]
+
+
+@pytest.mark.slow
+def test_a_generator_is_run_from_the_page_and_picks_up_a_dark_site(start, tmp_path):
+    starting = {"diesel": {"start": {"time": 6}}}
+    scenario = write(tmp_path / "s.yaml", standby(duration="1 h", nodes=starting, controller="robust"))
+    url, token = address(start("run", scenario, "--dashboard", "--agents-per-process", 6, *LIVE))
+    with browser_page(1400, 850) as page:
+        page.goto(f"{url}#token={token}")
+        shows(page, "#node-2", "off, 400.0 L")
+        press(page, "#halt", "Stop diesel: in force")
+        press(page, "#outage", "Outage: in force")
+        shows(page, "#figures", "6 of 6 nodes")
+        press(page, "#run", "Run diesel: in force")
+        shows(page, "#node-2", "running")
+        press(page, "#refuel", "Refuel diesel: in force")
+        page.screenshot(path="/tmp/wt/units/dash.png")
+        assert page.problems == []
 
 
 def test_the_findings_have_what_failed_what_was_eased_and_what_was_not_reached(tmp_path):

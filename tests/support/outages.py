@@ -35,8 +35,9 @@ def assert_energy_balances(run):
         current = (phasors[:, grid.index[line.start]] - phasors[:, grid.index[line.end]]) / impedance
         heat += impedance.real * np.abs(current) ** 2
     heat, demand = (1e3 * grid.base_mva * np.trapezoid(p, run.t) / 3600 for p in (heat, run.p_load.sum(axis=1)))
-    stored = 200 * np.diff(run["charge"][[0, -1], NAMES.index("battery")])[0]
+    stored = 200 * np.diff(run["charge"][[0, -1], run.nodes.index("battery")])[0] if "battery" in run.nodes else 0.0
     battery = 0.05 * energy["charged_kwh"] + (1 / 0.95 - 1) * energy["discharged_kwh"] + stored
     given = energy["imported_kwh"] - energy["exported_kwh"] + energy["generated_kwh"] + energy["shed_kwh"]
+    given += energy["dark_kwh"]
     assert given == pytest.approx(demand + heat + battery, abs=1e-3 * demand)
     return (given - demand - heat - battery) / demand

@@ -17,6 +17,7 @@ from gridflock.plant_sim.physics import collapse
 from gridflock.plant_sim.simulation import Simulation
 from gridflock.testbed.engines.compiled import supply
 from support import NO_CHECKS, SMALL_GRID, SMALL_SITE, farm, is_alive, paper12, simulate, wait_for, write
+from support.standby import standby
 
 ROUGH = {"delay": 0.2, "jitter": 0.1, "drop": 0.3, "duplicate": 0.1, "burst": {"drop": 0.1, "length": 0.5}}
 RAMP = {"at": 2, "load": {"by": 0.05, "over": 5}}
@@ -47,6 +48,7 @@ SLOW = {
     "a plug-in on a site": farm(SUN, TARIFF, OUTAGE, duration=60, controller={"law": PLUG_IN}),
     "market": farm(SUN, OUTAGE, duration=100, format=3, grid=STARTING_SITE, controller=PLANNING),
     "central": farm(SUN, OUTAGE, duration=60, grid=SMALL_SITE, controller={"law": "central", "trigger": True}),
+    "a black start": standby(OUTAGE | {"until": 45}, duration=90, sample=5, fine_sample=0.2),
     "a plug-in cost": {"grid": COSTLY_GRID, "duration": 10, "network": ROUGH, "events": [RAMP]},
     "a sparse plant": FEEDER,
     "a collapse": paper12({"at": 2, "load": {"node": 9, "p": 30, "over": 100}}, duration=100),

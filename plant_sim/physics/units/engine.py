@@ -50,6 +50,7 @@ class Engine(GridForming):
 
     def _enter(self, state: str, wait: float) -> bool:
         self.state, self.wait, self._elapsed = state, wait, 0.0
+        self._is_emergency &= state not in ("resting", "dry", "tripped")
         self._limit_to(1.0)
         return True
 

@@ -73,7 +73,7 @@ class RealUnits:
         ]
 
     def meters(self) -> list[Meters]:
-        return [Meters(unit.burnt, unit.left, unit.starts, unit.seconds_on) for unit in self._engines]
+        return [Meters(unit.state, unit.burnt, unit.left, unit.starts, unit.seconds_on) for unit in self._engines]
 
     def starting_limits(self) -> dict[int, tuple[float, float]]:
         return {unit.position: unit.limits(unit.start(0.0, 1.0, 0.0, 0.0)) for unit in self.units}
