@@ -74,7 +74,8 @@ class GridEvents:
 
     @interpreted
     def _take_edges(self, edges: list[Span], tick: int, now: Conditions) -> None:
-        ending = any(span.event.effect.fault and span.event.until is not None for span in self._others)  # of the grid
+        faults = [span.event for span in self._others if span.event.effect.fault]
+        ending = any(fault.until is not None or fault.generator for fault in faults)  # a hand can be taken off
         self._mends = self._endless or ending or tick < self._last_delivery
         for span in edges:
             if (refuel := span.event.refuel) and span.start == tick:

@@ -180,7 +180,6 @@ def test_a_generator_is_run_from_the_page_and_picks_up_a_dark_site(start, tmp_pa
         press(page, "#run", "Run diesel: in force")
         shows(page, "#node-2", "running")
         press(page, "#refuel", "Refuel diesel: in force")
-        page.screenshot(path="/tmp/wt/units/dash.png")
         assert page.problems == []
 
 
