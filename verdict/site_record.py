@@ -52,7 +52,7 @@ class SiteRecord:
 
     @interpreted
     def _note_switching(self, tick: float, switching: Switching, state: PlantState) -> None:
-        self._switching = switching
+        self._switching, tick = switching, round(tick, 5)  # the instant just before an event is that of the event
         is_open = bool(self._dark) and self._dark[-1]["to"] is None
         if switching.cut and not is_open:
             self._dark.append({"from": tick, "to": None, "nodes": set(), "reason": switching.reason})
