@@ -137,7 +137,8 @@ class Recorder:
             findings["energy"] |= best_cost(scenario, simulation.schedule, ticks, findings)
         if finished:
             reported = zip(scenario.grid.names, simulation.states, strict=False)
-            states = {name: dict(zip(simulation.setup.states, own, strict=True)) for name, own in reported if own}
+            ours = ((name, own) for name, own in reported if own and scenario.laws[name] == scenario.controller.law)
+            states = {name: dict(zip(simulation.setup.states, own, strict=True)) for name, own in ours}
             findings["warnings"] += law.remarks(states)
         if "settling_time" in findings:
             findings["cost"] = running_cost(scenario.grid, end)

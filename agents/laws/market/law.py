@@ -157,6 +157,8 @@ class Market(Law):
         """None if its unit bids its costs."""
         if self._switch and self._switch.is_off:
             return flat(self.node.p_max)
+        if self._starting and (power := self._starting.bid()) is not None:
+            return flat(power)
         if self._side and self._side.is_choosing(measured):
             others = flat(0.0)
             for name in self._sides:

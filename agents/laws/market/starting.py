@@ -16,7 +16,7 @@ HANDOVER = 1.03  # times what a generator gives: what the others must have to sp
 LOW_FREQUENCY = 2.0  # rad/s below the reference
 SCARCE = 1.4  # times the highest price: only a toll makes it so high, as behind a full line
 START_SECONDS, STOP_SECONDS = 2.0, 10.0  # for which a reason must have held, besides the age of the news
-SETTLING_SECONDS = 60.0  # for which it keeps its state after its agent's start, or a stop that was given up
+SETTLING_SECONDS, LONGEST_RETRY = 60.0, 1800.0  # for which it runs on after its agent's start, or a stop that failed
 STAYING_SECONDS = 600.0  # for which it keeps a state that it chose against the plan, or with none
 DOUBT_SECONDS = 20.0  # for which a storage may go unheard, however empty it was
 TIED = 1e6  # in `stores`: the utility is heard and tied, so no storage is needed
@@ -55,7 +55,8 @@ class Starting:
             self._rank = self._mean_cost / highest_price + 1e-15 * crc32(node.id.encode())
         self._needed_for = self._idle_for = 0.0
         self._trusts_for = DOUBT_SECONDS  # the storages that it does not hear
-        self._keeps_for, self._is_stopping = SETTLING_SECONDS, False  # `_keeps_for` binds neither need nor surplus
+        self._keeps_for = self._retry = SETTLING_SECONDS  # `_keeps_for` binds neither need nor surplus
+        self._leaving_for, self._bids_none = -1.0, False  # since it chose to stop
         self.surprises = 0  # how often it has gone its own way
 
     def weigh(self, measured: Measurement, kept: float) -> None:
@@ -105,8 +106,11 @@ class Starting:
         is_prudent = self._trusts_for < 0 and stores < TIED
         self._keeps_for -= h
         self._next_on = self._next_off = NOBODY
+        if state == "tripped" or state == "dry":
+            self._leaving_for = -1.0
+            return False
         if state == "off" or state == "resting":
-            self._is_stopping, self._idle_for = False, 0.0
+            self._leaving_for, self._idle_for, self._retry = -1.0, 0.0, SETTLING_SECONDS
             self._next_on = self._rank if state == "off" else NOBODY
             has_turn = self._rank <= next_on
             is_needed = is_urgent or (has_turn and (spare < 0 or (is_prudent and self._keeps_for <= 0)))
@@ -115,15 +119,11 @@ class Starting:
                 self._go_own_way(planned is not True)
                 return True
             return planned is True and (self._keeps_for <= 0 or self.surprises == 0)
-        self._needed_for = 0.0
-        if state == "tripped" or state == "dry":
-            self._is_stopping = False
-            return False
-        if state != "running" or self._is_stopping:
-            self._next_off = MOVING
-            if self._is_stopping and (is_urgent or state == "loading"):
-                self._is_stopping, self._keeps_for = False, SETTLING_SECONDS
-            return not self._is_stopping
+        self._needed_for, self._next_off = 0.0, MOVING
+        if self._leaving_for >= 0:
+            return self._leave(state == "loading" or price > self._scarce, span)
+        if state != "running":
+            return True
         # The frequency stays high when nothing makes room for its least power.
         is_surplus = error > LOW_FREQUENCY / 2 and price < self._marginal
         if planned is None:
@@ -135,10 +135,25 @@ class Starting:
         self._next_off = -self._rank if is_idle and can_go and not is_urgent else NOBODY
         self._idle_for = self._idle_for + h if self._next_off < NOBODY and self._next_off <= next_off else 0.0
         if self._idle_for > STOP_SECONDS + 2 * span:
-            self._is_stopping, self._idle_for = True, 0.0
+            self._leaving_for, self._idle_for, self._bids_none = 0.0, 0.0, False
             if is_surplus:
                 self._go_own_way(planned is True)
-        return not self._is_stopping
+        return True
+
+    def _leave(self, is_in_vain: bool, span: float) -> bool:
+        """The others first take all but its least power, since an island sags if it unloads from more."""
+        self._leaving_for += self._tick
+        self._bids_none = self._leaving_for > STOP_SECONDS + 2 * span
+        if self._leaving_for > STOP_SECONDS + 3 * span:  # they have heard that bid. The span moves, so this is latched
+            self._leaving_for = NOBODY
+        has_let_go = self._leaving_for == NOBODY
+        if is_in_vain:
+            self._leaving_for, self._keeps_for, self._retry = -1.0, self._retry, min(2 * self._retry, LONGEST_RETRY)
+        return is_in_vain or not has_let_go
+
+    def bid(self) -> float | None:
+        """What a generator that is about to stop offers, whatever the price."""
+        return None if self._leaving_for < 0 else 0.0 if self._bids_none else self._node.p_min
 
     def _go_own_way(self, is_news: bool) -> None:
         if self._keeps_for < STAYING_SECONDS - SETTLING_SECONDS:

@@ -155,8 +155,9 @@ class PlanningMarket(Market):
 
     def _bid(self, measured: Measurement) -> Curve | None:
         node, order, price = self.node, self._order, self._planned_price
-        if not self._is_planned or not node.cost or not (node.traits.stores or order.worth > 0):
-            return super()._bid(measured)
+        fixed = super()._bid(measured)
+        if fixed is not None or not self._is_planned or not node.cost or not (node.traits.stores or order.worth > 0):
+            return fixed
         edge = EDGE * max(abs(price), 0.01 * self._highest)
         under, over, power = price - edge, price + edge, clip(order.power, node.p_min, node.p_max)
         if not node.traits.stores:

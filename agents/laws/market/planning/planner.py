@@ -42,8 +42,8 @@ class Planner:
         self._units = [offer for offer in offers if offer.kind != tables.STORE]
         tiers = np.reshape(outlook[tables.TIERS : tables.SERIES], (-1, 2))
         self._tiers = [(size / tiers[:, 0].sum(), cost / size) for size, cost in tiers if size > 0]
-        # The far future is planned in longer steps, and nothing after the run's end.
-        self._hours = np.diff(self._edges.clip(max=max(own.end, edges[0] + 1))) / 3600
+        # The far future is planned in longer steps, and nothing after the run's end, unless the agents outlive it.
+        self._hours = np.diff(self._edges.clip(max=own.end if own.end > edges[0] else np.inf)) / 3600
         count, fine = np.count_nonzero(self._hours), max(FINE, self._ordered)
         firsts = np.r_[:fine, fine : fine + 2 * FINE : 2, fine + 2 * FINE : 10 * fine : 4, 10 * fine : count : 8]
         self._firsts, self._count = firsts[firsts < count], count
