@@ -9,7 +9,8 @@ RUN apt-get update \
     && python3 -m venv /opt/gridflock
 
 COPY . /usr/src/gridflock
-RUN /opt/gridflock/bin/pip install --no-cache-dir '/usr/src/gridflock[sunspec]'
+ARG EXTRAS=sunspec
+RUN /opt/gridflock/bin/pip install --no-cache-dir "/usr/src/gridflock[${EXTRAS}]"
 
 ENV PATH=/opt/gridflock/bin:$PATH LANG=C.UTF-8 PYTHONUNBUFFERED=1
 USER 10001:10001

@@ -23,7 +23,9 @@ MAX_REPEATS = 6  # of a tick that it has answered without a message on every lin
 
 
 class Gateway:
-    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str) -> None:
+    def __init__(self, config: Mapping[str, Any], endpoint: Endpoint, run: str, is_supervised: bool = False) -> None:
+        """`is_supervised` says that something starts the agent again if it ends. A crash is then the order to stop."""
+        self._is_supervised = is_supervised
         self._config = config
         name, neighbours = config["node"]["id"], config["node"]["neighbours"]
         self._name = name
@@ -52,7 +54,7 @@ class Gateway:
 
     async def close(self, stops_agent: bool, patience: float) -> None:
         if stops_agent:
-            self._publish(self._own.control, envelope(self._links.done if self._links else 0, 0, order="stop"))
+            self._stop_agent()
             await self._connection.await_receipt(patience)
         self._connection.close()
 
@@ -94,7 +96,9 @@ class Gateway:
         if answer["tick"] != HELLO:
             if links and epoch == links.epoch and links.done < answer["tick"] <= links.asked:
                 self._answer = answer
-        elif epoch not in self._crashed:  # a process that outlived its crash must not come back with its memory
+        elif epoch in self._crashed:  # a process that outlived its crash must not come back with its memory
+            self._end_crashed()
+        else:
             if epoch not in self._greeted:
                 self._greeted.append(epoch)
             self._say_hello(answer)
@@ -135,9 +139,18 @@ class Gateway:
             if message.get("plan") != self._links.plan:
                 self._links.follow(message)
         elif order == "crash":
-            self._crashed.append(epoch)
+            if epoch not in self._crashed:
+                self._crashed.append(epoch)
+                self._end_crashed()
         else:
             self._publish(self._own.control if topic == self._run.control else self._own.order(self._name), message)
+
+    def _end_crashed(self) -> None:
+        if self._is_supervised:
+            self._stop_agent()
+
+    def _stop_agent(self) -> None:
+        self._publish(self._own.control, envelope(self._links.done if self._links else 0, 0, order="stop"))
 
     def _move_on(self) -> None:
         if not (links := self._links):

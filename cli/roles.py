@@ -99,7 +99,7 @@ def plant(
     save_scenario(folder, loaded)
     say(f"{loaded.name}: waiting for {len(loaded.grid.nodes)} agents of run {run} at {endpoint.url}")
     with catching(*ENDING_SIGNALS) as stop, progress(loaded) as listener:
-        PlantRole(prepared, folder, timing, listener).run(endpoint, run, stop)
+        PlantRole(prepared, folder, timing, listener, loaded.images).run(endpoint, run, stop)
     conclude(folder, stop.signal)
 
 

@@ -8,8 +8,9 @@ from ..core.formats.scenario import Scenario
 from ..core.timing import Timing
 from .containers import DASHBOARD, INSIDE, RESULTS, ROLE_FOLDER, USER_ID, Container, containers, dump
 from .devices import AtDevices
-from .first_start import EXTERNAL, NO_PLANT, PROJECT, ROLES
-from .roles import BROKER, DASHBOARD_PORT, own_agents, plant_arguments, timing_words
+from .first_start import EXTERNAL, IMAGES, NO_PLANT, PROJECT, ROLES, image_words
+from .roles import BROKER, DASHBOARD_PORT, agents_outside, own_agents, plant_arguments, timing_words, users_images
+from .software import FMU_ARGUMENT, has_fmu
 
 COMPOSE_FILE = "docker-compose.yml"
 _FIRST_START = ["python3", "-P", "-m", "gridflock.deploy.first_start"]
@@ -37,7 +38,8 @@ def compose_file(
     clock, speed = timing_words(timing)
     plant = plant_arguments(f"${{GRIDFLOCK_CLOCK:-{clock}}}", f"${{GRIDFLOCK_SPEED:-{speed}}}", RESULTS)
     running = containers(scenario, [*_FIRST_START, chosen], plant, devices)
-    agents, roles = own_agents(scenario), [container.role for container in running.values()]
+    agents, images, outside = own_agents(scenario), users_images(scenario), agents_outside(scenario)
+    roles = [*(container.role for container in running.values()), *images]
     filled = {"setup": {"condition": "service_completed_successfully"}}
     common = {
         "image": image,
@@ -47,14 +49,14 @@ def compose_file(
         "working_dir": ROLE_FOLDER,
         "init": True,
         "read_only": True,
-        "tmpfs": ["/tmp"],
+        "tmpfs": ["/tmp:exec" if has_fmu(scenario) else "/tmp"],  # an FMU is unpacked there
         "cap_drop": ["ALL"],
         "security_opt": ["no-new-privileges:true"],
         "restart": "on-failure",
         "depends_on": filled | {BROKER: {"condition": "service_healthy"}},
     }
-    setup = {
-        "build": {"context": context, "args": ["BASE_IMAGE"]},
+    setup: dict[str, Any] = {
+        "build": {"context": context, "args": ["BASE_IMAGE", *[FMU_ARGUMENT] * has_fmu(scenario)]},
         "image": image,
         "pull_policy": "never",
         "command": [*_FIRST_START, chosen],
@@ -67,14 +69,14 @@ def compose_file(
         "volumes": [
             f".:{PROJECT}:ro",
             f"./results:{RESULTS}",
-            *([f"./external:{EXTERNAL}"] if scenario.external else []),
+            *([f"./external:{EXTERNAL}"] if outside else []),
             *(f"{role}:{ROLES}/{role}" for role in roles),
         ],
     }
     services = {name: _service(container) for name, container in running.items()}
     # Whoever keeps the record comes last: `run plant` then starts the others, and it stops while they still answer.
     started, keeper = (
-        {agent: {"condition": "service_started"} for agent in agents},
+        {agent: {"condition": "service_started"} for agent in (*agents, *images)},
         services[DASHBOARD if devices else PLANT],
     )
     keeper["depends_on"] = {BROKER: {"condition": "service_healthy"}} | started
@@ -84,9 +86,11 @@ def compose_file(
         setup["environment"] = {NO_PLANT: "faults" if devices.faults else "listens"}
     services[DASHBOARD]["ports"] = [f"{_BIND}:${{GRIDFLOCK_DASHBOARD_PORT:-{DASHBOARD_PORT}}}:{DASHBOARD_PORT}"]
     services[BROKER]["depends_on"] = filled
-    if scenario.external:
+    if outside:
         services[BROKER]["ports"] = [f"{_BIND}:{_BROKER_PORT}:{INSIDE.port}"]
         setup["environment"] = {"GRIDFLOCK_BROKER_PORT": _BROKER_PORT}
+    if images:
+        setup["environment"] = setup.get("environment", {}) | {IMAGES: " ".join(image_words(images))}
 
     # What the agents share is written once.
     shared = ["healthcheck"] if devices else ["command", "healthcheck"]
@@ -101,7 +105,16 @@ def compose_file(
     for name, service in services.items():
         own = {key: value for key, value in service.items() if name not in agents or key not in agent}
         parts.append(indent(_block(f"{name}:", own, "agent" if name in agents else "role"), "  "))
+    for role, own_image in images.items():
+        parts.append(indent(_block(f"{role}:", _users_service(common, role, own_image)), "  "))
     return "\n".join([*parts, dump({"volumes": {role: {} for role in roles}})]).encode()
+
+
+def _users_service(common: dict[str, Any], role: str, image: str) -> dict[str, Any]:
+    """It keeps its own entry point and working folder. A crash ends it with status 0, and it must then come back."""
+    kept = {key: value for key, value in common.items() if key not in ("pull_policy", "working_dir")}
+    own = {"image": image, "command": [ROLE_FOLDER], "volumes": [f"{role}:{ROLE_FOLDER}:ro"]}
+    return kept | own | {"restart": "unless-stopped"}
 
 
 def _service(container: Container) -> dict[str, Any]:

@@ -12,26 +12,32 @@ from pathlib import Path
 from ..broker.access import OPERATOR, PLANT
 from ..core.errors import GridflockError, InfrastructureError, InputError, listing
 from ..core.file_sets import IGNORE_ALL, write_files
-from ..testbed.setup.role_files import PASSWORD, TOKEN, agent_role
+from ..testbed.setup.role_files import PASSWORD, TOKEN
 from ..testbed.setup.run_setup import prepare
 from ..testbed.setup.validation import load_scenario
 from .containers import ANY_ADDRESS, INSIDE, RESULTS, USER_ID, seen_from_host
 from .devices import AtDevices
-from .roles import BROKER, own_agents, role_folders, role_users
+from .roles import BROKER, agents_outside, own_agents, role_folders, role_users, users_images
 
 PROJECT, ROLES, EXTERNAL = "/project", "/roles", "/external"
 NO_PLANT = "GRIDFLOCK_NO_PLANT"  # a variable: `listens`, or `faults` if the operator may reach the agents
+IMAGES = "GRIDFLOCK_IMAGES"  # a variable: the `image_words` that the Compose file was written for
 _SOURCE = "source"
+
+
+def image_words(images: dict[str, str]) -> list[str]:
+    return [f"{role}={image}" for role, image in images.items()]
 
 
 def fill(source: str, roles: Path, external: Path) -> None:
     scenario, no_plant = load_scenario(source), os.environ.get(NO_PLANT)
     devices = AtDevices(faults=no_plant == "faults") if no_plant else None
-    outside = {agent_role(node) for node in scenario.external}
-    wanted, served = set(own_agents(scenario)), {path.name for path in roles.iterdir()} - {BROKER, PLANT, OPERATOR}
-    if wanted != served or (outside and not external.is_dir()):
+    outside, images = set(agents_outside(scenario)), users_images(scenario)
+    served = {path.name for path in roles.iterdir()} - {BROKER, PLANT, OPERATOR}
+    odd = served ^ {*own_agents(scenario), *images} or {*image_words(images)} ^ {*os.environ.get(IMAGES, "").split()}
+    if odd or (outside and not external.is_dir()):
         raise InputError(
-            f"{source}: its agents are not those of this Compose file ({listing(sorted(wanted ^ served or outside))}). "
+            f"{source}: its agents are not those of this Compose file ({listing(sorted(odd or outside))}). "
             f"Write one for it with `gridflock deploy {source} --target compose --out DIR`."
         )
     places = {

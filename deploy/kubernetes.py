@@ -9,7 +9,7 @@ from ..core.file_sets import Files
 from ..core.formats.scenario import Scenario
 from ..core.timing import Timing
 from .containers import DASHBOARD, INSIDE, RESULTS, ROLE_FOLDER, USER_ID, Container, containers, dump
-from .roles import BROKER, plant_arguments, timing_words
+from .roles import BROKER, plant_arguments, timing_words, users_images
 
 MAX_SECRET_BYTES = 1 << 20
 _NAME, _COMPONENT = "app.kubernetes.io/name", "app.kubernetes.io/component"
@@ -20,6 +20,7 @@ Manifest = dict[str, Any]
 def manifests(scenario: Scenario, folders: dict[str, Files], timing: Timing, image: str) -> tuple[Files, Files]:
     """The workloads, and apart from them the secrets."""
     running = containers(scenario, ["gridflock"], plant_arguments(*timing_words(timing), RESULTS))
+    images = users_images(scenario)
     storage = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "5Gi"}}}
     # No Service leads to the dashboard: `kubectl port-forward` reaches it, on loopback.
     service = {"selector": _labels(BROKER), "ports": [{"name": "mqtt", "port": INSIDE.port}]}
@@ -27,8 +28,9 @@ def manifests(scenario: Scenario, folders: dict[str, Files], timing: Timing, ima
         _object("v1", "Service", BROKER, spec=service),
         _object("v1", "PersistentVolumeClaim", "results", spec=storage),
         *(_workload(name, _pod(name, each, folders[each.role], image)) for name, each in running.items()),
+        *(_workload(role, _users_pod(role, folders[role], own)) for role, own in images.items()),
     ]
-    secrets = [_secret(each.role, folders[each.role]) for each in running.values()]
+    secrets = [_secret(role, folders[role]) for role in (*(each.role for each in running.values()), *images)]
     return {"gridflock.yaml": dump(*workloads).encode()}, {"secrets.yaml": dump(*secrets).encode()}
 
 
@@ -59,6 +61,15 @@ def _workload(name: str, pod: Manifest) -> Manifest:
     # A run has room for one of each, so the old pod goes before the new one comes.
     spec = {"replicas": 1, "strategy": {"type": "Recreate"}, "selector": {"matchLabels": _labels(name)}}
     return _object("apps/v1", "Deployment", name, spec=spec | {"template": template})
+
+
+def _users_pod(role: str, files: Files, image: str) -> Manifest:
+    """It keeps its own entry point and working folder, and nothing tells whether it is ready."""
+    pod = _pod(role, Container(role, [], {}, []), files, image)
+    for key in ("command", "workingDir", "env", "readinessProbe"):
+        del pod["containers"][0][key]
+    pod["containers"][0] |= {"name": "agent", "args": [ROLE_FOLDER]}
+    return pod
 
 
 def _pod(name: str, container: Container, files: Files, image: str) -> Manifest:

@@ -39,6 +39,16 @@ def own_agents(scenario: Scenario) -> list[str]:
     return [agent_role(node) for node in scenario.agents if node not in scenario.external]
 
 
+def users_images(scenario: Scenario) -> dict[str, str]:
+    """By role."""
+    return {agent_role(node): image for node, image in scenario.images.items()}
+
+
+def agents_outside(scenario: Scenario) -> list[str]:
+    """The roles of the agents that the user starts."""
+    return [agent_role(node) for node in scenario.external if node not in scenario.images]
+
+
 def agent_arguments(scenario: Scenario, devices: AtDevices | None) -> dict[str, list[str]]:
     """By role."""
     if not devices:

@@ -5,11 +5,23 @@ from importlib.metadata import metadata
 from pathlib import Path
 
 from ..core.file_sets import Files, gather, under
+from ..core.formats.scenario import Scenario
+from ..core.plugins import is_fmu
 from ..core.version import __version__
 
 SOFTWARE = "software"
 IMAGE = f"gridflock:{__version__}"
+FMU_ARGUMENT = "EXTRAS=sunspec,fmu"  # of the image's build
 _PACKAGE = Path(__file__).parents[1]
+
+
+def has_fmu(scenario: Scenario) -> bool:
+    return any(map(is_fmu, (scenario.controller.law, *scenario.laws.values())))
+
+
+def image_for(scenario: Scenario) -> str:
+    """One with FMPy has a name of its own, so that an earlier build is not taken for it."""
+    return IMAGE + "-fmu" * has_fmu(scenario)
 
 
 def dockerfile() -> Files:
@@ -23,7 +35,7 @@ def software_files() -> Files:
         code |= under(marker.parent.name, gather(marker.parent))
     every = [need.partition("extra ==") for need in about.get_all("Requires-Dist") or ()]
     needs = [need for need, _, extra in every if not extra]
-    sunspec = [need.rstrip("; ") for need, _, extra in every if "sunspec" in extra]
+    sunspec, fmu = ([need.rstrip("; ") for need, _, own in every if name in own] for name in ("sunspec", "fmu"))
     project = f"""\
 [build-system]
 requires = ["setuptools>=77"]
@@ -36,6 +48,7 @@ license = "{about["License-Expression"]}"
 requires-python = "{about["Requires-Python"]}"
 dependencies = {json.dumps(needs)}
 optional-dependencies.sunspec = {json.dumps(sunspec)}
+optional-dependencies.fmu = {json.dumps(fmu)}
 scripts = {{ gridflock = "gridflock.cli.main:main" }}
 
 [tool.setuptools]

@@ -321,7 +321,9 @@ def _check_partition(groups: list[list[str]], _setting: Setting) -> None:
 
 def _check_crash(name: str, setting: Setting) -> None:
     if name in setting.external and name not in setting.programs:
-        raise Problem("gridflock can crash only an agent that it starts. Give it a `command`, or cut its links.")
+        raise Problem(
+            "gridflock can crash only an agent that it starts. Give it a `command` or an `image`, or cut its links."
+        )
 
 
 @dataclass(frozen=True)

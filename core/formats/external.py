@@ -1,6 +1,7 @@
 """The key `external`: nodes whose agent is a program of the user's."""
 
-from typing import Annotated, Any
+import re
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
@@ -15,24 +16,28 @@ def _word(value: object) -> str:
     return str(value)
 
 
-class Program(Model):
-    """An agent that `gridflock run` starts, kills at a crash, and starts again."""
+def image_name(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"\w[\w./:@-]*", value, re.ASCII):
+        raise ValueError(f"cannot read '{value}'. Write REGISTRY/NAME:TAG.")
+    return value
 
-    command: list[Annotated[str, BeforeValidator(_word)]] = Field(
-        min_length=1, description="the program and its arguments; the node's folder is added"
+
+class Program(Model):
+    """An agent that gridflock starts, ends at a crash, and starts again."""
+
+    command: Annotated[list[Annotated[str, BeforeValidator(_word)]], Field(min_length=1)] | None = Field(
+        None, description="for `gridflock run`: the program and its arguments; the node's folder is added"
     )
     folder: Annotated[str, File.FOLDER] = Field(".", description="where it runs; left out: beside the scenario")
+    image: Annotated[str, BeforeValidator(image_name)] | None = Field(
+        None, description="for Compose and Kubernetes; its entry point is given the node's folder"
+    )
 
-    @model_validator(mode="before")
-    @classmethod
-    def _has_no_image(cls, data: Any) -> Any:
-        if isinstance(data, dict) and "image" in data:
-            raise Problem(
-                "gridflock starts no container for an external agent. Give `command`, or only list the node, "
-                "and start its container yourself with the node's folder.",
-                "image",
-            )
-        return data
+    @model_validator(mode="after")
+    def _can_be_started(self) -> Self:
+        if not self.command and not self.image:
+            raise Problem("nothing says how to start this agent. Give `command`, `image` or both.")
+        return self
 
 
 def _list_or_map(value: object) -> object:

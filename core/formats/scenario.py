@@ -278,6 +278,11 @@ class Scenario(Model):
         return {name: own for name, own in self.external.items() if own} if isinstance(self.external, dict) else {}
 
     @property
+    def images(self) -> dict[str, str]:
+        """Of those that run in containers of their own."""
+        return {name: own.image for name, own in self.programs.items() if own.image}
+
+    @property
     def notes(self) -> list[str]:
         """How its files were read."""
         return self._document.notes

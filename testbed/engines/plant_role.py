@@ -1,7 +1,7 @@
 """The plant as a process of its own: it keeps time on the broker, and writes the run's folder."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
@@ -22,8 +22,11 @@ HEARTBEAT_SECONDS = 0.1
 
 
 class PlantRole:
-    def __init__(self, prepared: Prepared, folder: Path, timing: Timing, listener: Listener) -> None:
-        self._timing, self._listener = timing, listener
+    def __init__(
+        self, prepared: Prepared, folder: Path, timing: Timing, listener: Listener, supervised: Collection[str] = ()
+    ) -> None:
+        """`supervised` are the external agents that a container engine starts again when they end."""
+        self._timing, self._listener, self._supervised = timing, listener, supervised
         self._external = [own for own in prepared.configs if own["node"]["id"] in prepared.scenario.external]
         self._recorder = Recorder(prepared, folder, listener)
         self.plant = PlantProcess(prepared.scenario, prepared.setup, timing, self._recorder)
@@ -79,7 +82,7 @@ class PlantRole:
                 reason = error if isinstance(error, InfrastructureError) else repr(error)
                 self.plant.failure = self.plant.failure or f"an external agent's gateway failed: {reason}"
 
-        gateways = [Gateway(config, endpoint, run) for config in self._external]
+        gateways = [Gateway(own, endpoint, run, own["node"]["id"] in self._supervised) for own in self._external]
         tasks = [asyncio.create_task(attend(gateway)) for gateway in gateways]
         try:
             yield

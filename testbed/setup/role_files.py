@@ -48,11 +48,15 @@ def login_files(login: Endpoint, run: str = RUN) -> Files:
     )
 
 
-def refuse_programs(scenario: Scenario) -> None:
-    """For whatever starts no external agent."""
-    for node in scenario.programs:
-        reason = "only `gridflock run` starts a command. Here, only list the node, and start its agent yourself."
-        raise scenario.explain(Problem(reason, "external", node, "command"))
+def refuse_programs(scenario: Scenario, *, has_containers: bool = True) -> None:
+    """For whatever starts no command."""
+    for node, program in scenario.programs.items():
+        if program.image and has_containers:
+            continue
+        key = "command" if program.command else "image"
+        starter = "`gridflock run` starts a command" if program.command else "Compose and Kubernetes start an image"
+        remedy = "give an `image`, or " * has_containers + "only list the node, and start its agent yourself"
+        raise scenario.explain(Problem(f"only {starter}. Here, {remedy}.", "external", node, key))
 
 
 def write_external(parent: Path, prepared: Prepared, node: str, login: Endpoint, run: str) -> Path:

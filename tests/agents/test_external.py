@@ -124,7 +124,8 @@ def test_the_javascript_scenario_runs_its_agents_beside_it():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"external": {9: {"image": "mine:1"}}}, r"external\.9\.image: gridflock starts no container"),
+        ({"external": {9: {"image": "mine:1 ${HOME}"}}}, r"external\.9\.image: cannot read"),
+        ({"external": {9: {"folder": "here"}}}, "Give `command`, `image` or both"),
         ({"external": {9: {"command": "node a.js"}}}, r"external\.9\.command: expected a list"),
         ({"external": {99: {"command": ["a"]}}}, r"external\.99"),
         ({"external": {9: None}, "events": [{"at": 1, "crash": 9}]}, "Give it a `command`"),

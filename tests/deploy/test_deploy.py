@@ -125,6 +125,44 @@ def test_compose_takes_any_ids_and_a_second_start_keeps_the_passwords(tmp_path):
         fill("demo", roles, tmp_path / "none")
 
 
+IMAGES = {"town": {"image": "lab/mine:1", "command": ["./missing"]}}
+
+
+def test_compose_starts_a_users_image_with_its_own_folder(tmp_path, monkeypatch):
+    out = deployed(tmp_path / "out", small({"at": 1, "until": 2, "crash": "town"}, external=IMAGES), "compose")
+    compose = yaml.safe_load((out / "docker-compose.yml").read_text())
+    services, own = compose["services"], compose["services"]["agent-town"]
+    assert (own["image"], own["command"], own["volumes"]) == ("lab/mine:1", ["/role"], ["agent-town:/role:ro"])
+    assert own["restart"] == "unless-stopped" and "working_dir" not in own and "ports" not in services["broker"]
+    for volume in compose["volumes"]:
+        (tmp_path / "roles" / volume).mkdir(parents=True)
+    monkeypatch.setenv("GRIDFLOCK_IMAGES", services["setup"]["environment"]["GRIDFLOCK_IMAGES"])
+    fill(str(out / "scenario.yaml"), tmp_path / "roles", tmp_path / "none")
+    login = (tmp_path / "roles" / "agent-town" / "role.env").read_text()
+    assert "//broker:1883" in login and "default--town" in login
+    with pytest.raises(InputError, match="not those of this Compose file"):  # that image would pass the gateway by
+        fill(str(write(tmp_path / "other.yaml", small())), tmp_path / "roles", tmp_path / "none")
+
+
+def test_kubernetes_starts_a_users_image_with_its_own_secret(tmp_path):
+    import kubernetes_validate
+
+    out = deployed(tmp_path / "k8s", small(external=IMAGES), "kubernetes")
+    workload, secret = (list(yaml.safe_load_all((out / f"{n}.yaml").read_text()))[-1] for n in ("gridflock", "secrets"))
+    kubernetes_validate.validate(workload, "1.34", strict=True)
+    pod = workload["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    assert (container["image"], container["args"]) == ("lab/mine:1", ["/role"]) and "command" not in container
+    assert pod["volumes"][0]["secret"]["secretName"] == secret["metadata"]["name"] == "agent-town"
+    assert set(secret["data"]) == {"node.json", "password", "role.env"} and not (out / "external").exists()
+
+
+@pytest.mark.parametrize("command", [["run"], ["deploy", "--target", "hosts"]], ids=["run", "hosts"])
+def test_an_image_that_would_not_be_started_is_refused(tmp_path, command):
+    done = cli(*command, write(tmp_path / "s.yaml", small(external={"town": {"image": "mine"}})), "--out", "out")
+    assert done.returncode == 2 and "only Compose and Kubernetes start an image" in " ".join(done.stderr.split())
+
+
 @pytest.mark.slow
 def test_the_software_folder_builds_the_whole_package(tmp_path):
     software = deployed(tmp_path / "lab", small()) / "software"

@@ -14,10 +14,26 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from gridflock import read_run
 from gridflock.broker.bundled import free_port
 from gridflock.deploy.software import IMAGE
-from support import ROOT, cli, mock_devices, paper12, reached, simulate, site_story, summary, wait_for, write
+from support import (
+    DATA,
+    NO_CHECKS,
+    ROOT,
+    cli,
+    mock_devices,
+    paper12,
+    reached,
+    simulate,
+    site_story,
+    small,
+    summary,
+    wait_for,
+    write,
+)
 from support.deployments import forget_own_code, with_own_code
+from support.fmus import build_library, write_fmu
 
 pytestmark = pytest.mark.timeout(1500)
 
@@ -197,6 +213,34 @@ def test_a_written_deployment_runs_a_users_code_and_admits_an_external_agent(tmp
         call(sys.executable, ROOT / "examples" / "external_agent.py", compose.folder / "external" / "agent-town")
         assert call("docker", "wait", compose.containers()["plant"]["Id"]).stdout.strip() == "0"
         assert len(summary(compose.results)["checks"]) == 3
+
+
+def test_a_users_image_meets_faults_and_a_crash_as_its_command_does_beside_an_fmu(tmp_path):
+    """The image is built on gridflock's own, since no registry may be at hand."""
+    write_fmu(tmp_path / "law.fmu", build_library(3, tmp_path))
+    (context := tmp_path / "agent").mkdir()
+    shutil.copy(DATA / "averaging_agent.py", context)
+    name = f"gridflock-test-agent:{token_hex(3)}"
+    own = {"image": name, "command": [sys.executable, "agent/averaging_agent.py"]}
+    events = {"at": 1, "load": {"node": "town", "p": 0.05}}, {"at": 2, "until": 3, "crash": "town"}
+    keys = {"network": {"delay": 0.1, "drop": 0.3}, "controller": "law.fmu", "expect": NO_CHECKS}
+    scenario = write(tmp_path / "s.yaml", small(*events, duration=8, external={"town": own}, **keys))
+    status = cli("run", scenario, "--out", "direct").returncode
+    assert cli("deploy", scenario, "--target", "compose", "--out", "lab", "--clock", "lockstep").returncode == 0
+    with project(tmp_path / "lab") as compose:
+        compose("build")
+        recipe = f'FROM {IMAGE}-fmu\nWORKDIR /agent\nCOPY . .\nENTRYPOINT ["python3", "averaging_agent.py"]\n'
+        (context / "Dockerfile").write_text(recipe)
+        call("docker", "build", "--tag", name, context)
+        compose("up", "--detach")
+        assert call("docker", "wait", compose.containers()["plant"]["Id"]).stdout.strip() == str(status)
+        inside, direct = read_run(compose.results), read_run(tmp_path / "direct")
+        for column in ("p_gen", "fmu_send_effort"):  # the image's Python may round in another way
+            assert inside[column][:, :2] == pytest.approx(direct[column][:, :2], rel=1e-9, abs=1e-13)
+        links = summary(compose.results)["links"]
+        assert links == summary(tmp_path / "direct")["links"] and all(link["dropped"] > 20 for link in links)
+        assert compose.containers()["agent-town"]["RestartCount"] >= 1
+    call("docker", "rmi", name)
 
 
 def test_a_tied_site_of_devices_holds_its_import_limit_with_no_plant(tmp_path):

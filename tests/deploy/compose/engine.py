@@ -61,7 +61,7 @@ def offline_layer():
     """What lets pip succeed with no network."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needs = project["build-system"]["requires"] + project["project"]["dependencies"]
-    needs += project["project"]["optional-dependencies"]["sunspec"]
+    needs += [need for extra in ("sunspec", "fmu") for need in project["project"]["optional-dependencies"][extra]]
 
     def download(folder):
         binary = ["--only-binary", ":all:", "--python-version", PYTHON]
