@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.channel import CLEAN, NEVER, Fates, Injector
+from ..core.compiling import interpreted
 from ..core.messages import AS_OF, HELLO, VERSION, Message, envelope, newest_of, wire_size
 from ..core.units import ticks
 from ..core.vectors import entries, is_vector, plain_value
@@ -42,6 +43,7 @@ class Trigger:
         return False
 
 
+@interpreted
 def blank(fields: Message) -> Message:
     """A probe's fields, which no one reads."""
     return dict.fromkeys(fields, 0)

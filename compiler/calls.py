@@ -8,15 +8,21 @@ from functools import cache, partial
 from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
 
-from . import builtins, memory, primitives
+from . import builtins, library, memory, primitives
 from .code import NOTHING, Unreachable, Value, integer, lazy, real, together
 from .lattice import COMPLEX, FLOAT, NONE, UNSET, Lazy, Objects, Static, Tuple
 from .operations import Operations, inherits
-from .source import source_of
+from .source import is_users, source_of
 from .world import ABSENT, family_of, is_format, is_tuple, on_class
 
 Named = dict[str, Value]
-signature = cache(partial(inspect.signature, follow_wrapped=False))
+_signature = cache(partial(inspect.signature, follow_wrapped=False))
+
+
+def signature(function: Any) -> inspect.Signature:
+    """A user's function may have been given new code or defaults."""
+    is_own = isinstance(function, FunctionType) and is_users(function)
+    return (_signature.__wrapped__ if is_own else _signature)(function)
 
 
 class Calls:
@@ -98,6 +104,8 @@ class Calls:
         def on(each: Value) -> Value:
             if isinstance(each.type, Objects):
                 return memory.by_class(code, each, of_class)
+            if each.type == Static(dict) and name == "fromkeys":
+                return code.invoke(library.from_keys, code.new("table"), *arguments, **named)
             if isinstance(each.type, Static):
                 return self.call(self.attribute(each, name), arguments, named)
             if isinstance(each.type, Tuple) and name != "_replace":

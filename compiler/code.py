@@ -188,7 +188,7 @@ class Code:
     def negate(self, condition: Condition) -> Condition:
         return not condition if isinstance(condition, bool) else self.op(f"xor i1 {condition}, true")
 
-    def require(self, condition: Condition, reason: str = "it would raise") -> None:
+    def require(self, condition: Condition, reason: str = "an operation with these types or arguments") -> None:
         """Give up unless it holds."""
         if condition is False:
             raise Unreachable(reason)

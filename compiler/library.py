@@ -235,6 +235,12 @@ def table_of(table: Any, pairs: Any) -> Any:
     return table
 
 
+def from_keys(table: Any, keys: Any, value: Any = None, /) -> Any:
+    for key in keys:
+        table[key] = value
+    return table
+
+
 # Functions.
 
 

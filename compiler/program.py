@@ -22,7 +22,7 @@ from .world import World
 MOST_PASSES, DEEPEST = 200, 24
 INLINED_LINES = 250  # LLVM's time grows faster than a function's length
 ARRAY_BLOCKS = 2
-_AN_ERROR = re.compile(r"\bNone\b|it would raise|before it is set|the dict (never has|lacks)")
+_AN_ERROR = re.compile(r"\bNone\b|an `assert`|before it is set|the dict (never has|lacks)")
 _INTRINSICS = ("fabs", "sqrt", "ceil", "floor", "rint", "trunc")
 _PRELUDE = "\n".join(
     [
@@ -201,7 +201,7 @@ def _reason(function: FunctionType, gaps: set[Gap]) -> str:
     """For the caller of a function that always gives up."""
     if is_users(function):
         return ""  # its own lines are listed
-    inner = min((gap.reason for gap in gaps), default="it would raise")
+    inner = min((gap.reason for gap in gaps), default="")
     return inner if source_of(function).is_library else f"a call of {function.__qualname__}"
 
 

@@ -56,7 +56,13 @@ class Source:
         return names
 
 
-source_of = cache(Source)
+def source_of(function: FunctionType) -> Source:
+    return _source_of(function, function.__code__)  # a notebook's autoreload gives a function new code
+
+
+@cache
+def _source_of(function: FunctionType, _code: CodeType) -> Source:
+    return Source(function)
 
 
 def is_users(function: FunctionType) -> bool:

@@ -92,7 +92,8 @@ class Translation(Expressions):
 
     def _on_Assert(self, node: ast.Assert) -> None:
         if __debug__ or self._source.is_library:
-            self._code.require(self._test(node.test))
+            reason = "a built-in function of these types" if self._source.is_library else "an `assert` that fails"
+            self._code.require(self._test(node.test), reason)
 
     def _on_Try(self, node: ast.Try) -> None:
         """Whatever raises gives the whole tick to the interpreter, so no handler is needed here."""

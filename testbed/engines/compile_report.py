@@ -13,6 +13,8 @@ from .compiled.stand_ins import STAND_INS
 from .compiled.ticks import FIRST_TICK
 from .local import LocalEngine, not_compiled
 
+MOST_TICKS = 40  # to wait for each link's first message, whose types may differ from those that a law assumes
+
 
 def compile_report(prepared: Prepared) -> list[str]:
     """It takes the first ticks, as a run does, since the compiler learns its types from the live objects."""
@@ -31,10 +33,14 @@ def compile_report(prepared: Prepared) -> list[str]:
             return [f"The law is not compiled: {reason}."]
     engine, program = LocalEngine(prepared), Program(_agents_tick, STAND_INS, for_gaps=True)
     with suppress(Collapse):
-        for _ in range(FIRST_TICK):
+        for tick in range(MOST_TICKS):
+            links = (link for agent in engine.agents.values() for link in agent.incoming.values())
+            is_last = tick >= FIRST_TICK and all(link.newest for link in links)
             engine.begin()
             engine.exchange()
             engine.simulation.advance()
+            if is_last:
+                break
     program.fit(engine, scenario.agents)
     places = groupby(program.users_gaps, lambda gap: gap.place)
     if lines := [f"  {place}: {'; '.join(gap.reason for gap in gaps)}" for place, gaps in places]:

@@ -35,6 +35,7 @@ TAKEN = {
     "a sum of floats": "self.found = sum(self.list), sum([0.1] * 10, 0.5), sum([-0.0]), sum([1e100, 1.0, -1e100])",
     "a sum of all kinds": "self.found = [sum([1, 1e100, x, 1.0, -1e100, 0.1]) for x in [1, True, self.array[0]]]",
     "a sum that overflows": "self.found = sum([1e308, 1e308, -1e308]), sum([1.0, self.nan]), sum(self.array[1:])",
+    "a dict from keys": "self.found = dict.fromkeys(self.record, self.list), dict.fromkeys([2, 1, 2.0])",
     "an item of an array": "self.found = self.array[0] + 1, self.array.item(0)",
     "bools, ints and floats together": "self.found = [x + x for x in [True, 2, 0.5, self.big]] + [False, -0.0]",
     "a float that may be complex": "self.found = [1j if x > 1 else x for x in self.list]",
@@ -88,6 +89,16 @@ def test_a_file_that_was_edited_after_its_import_is_not_compiled(tmp_path, monke
     linecache.checkcache()
     program, machine = compiled(root)
     assert machine.run(1) == (0, True) and any("its file has changed" in gap.reason for gap in program.gaps)
+
+
+def test_a_function_that_is_given_new_code_is_translated_again():
+    text = "class Case:\n def step(self, x=1):\n  self.found = x + 10\n  return True\n"
+    old, new = load(text, "<old>"), load(text.replace("1", "2"), "<new>")
+    for wanted in (11, 22):
+        machine = compiled(root := old())[1]
+        machine.run(1), machine.hand_back()
+        assert root.found == wanted
+        old.step.__code__, old.step.__defaults__ = new.step.__code__, new.step.__defaults__
 
 
 GAIN = 1.0

@@ -113,6 +113,8 @@ def test_check_lists_each_line_that_is_left_to_the_interpreter(tmp_path):
     left = {
         "noise = self.random.random()": "random",
         "self.best = max(inbox, key=len)": "",
+        "self.both = sum([np.zeros(2), np.zeros(2)])": "these types",
+        "self.bits = math.log(2.0, 2)": "these types",
         'self.name = f"{self.effort}"': "an f-string",
         "self.norm = np.linalg.norm([1.0, 2.0])": "norm",
     }
@@ -124,7 +126,7 @@ def test_check_lists_each_line_that_is_left_to_the_interpreter(tmp_path):
 
 
 def test_check_says_when_all_or_nothing_is_compiled(tmp_path):
-    file = write(tmp_path / "s.yaml", paper12(controller=law(tmp_path, VECTORS, "Vectors")))
+    file = write(tmp_path / "s.yaml", paper12(controller=law(tmp_path, VECTORS, "Vectors"), network=ROUGH))
     assert "no line of it is left" in cli("check", file).stdout
     assert "not compiled: external agents" in cli("check", file, "--set", "external=[9]").stdout
     assert "compiled" not in cli("check", "demo").stdout
