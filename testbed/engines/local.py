@@ -1,22 +1,30 @@
 """The local engine: a run in one process, interpreted or compiled."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import monotonic, sleep
 
 from ...agents.law import Law
 from ...agents.registry import BUILT_IN
-from ...core.errors import InputError, listing
+from ...core.errors import Collapse, GridflockError, InputError, listing
+from ...core.formats.scenario import Scenario
 from ...core.timing import Timing
 from ...plant_sim.physics.phasor_plant import PhasorPlant
 from ...plant_sim.server.process import Observer
 from ..recorder import Recorder
 from ..setup.one_process import OneProcess
-from ..setup.run_setup import Prepared
+from ..setup.primer import PRIMER_TICKS, primer_of
+from ..setup.run_setup import Prepared, prepare
 from ..signals import Stop
 from .compiled.plant_steps import CompiledSteps
 from .compiled.supply import Supply
 from .compiled.ticks import CompiledTicks
 from .compiled.users_law import Oversight
+
+MOST_PRIMED = 300  # agents. A larger grid's runs take longer than its compilations
 
 
 def not_compiled(users_laws: Iterable[type[Law]]) -> str:
@@ -50,6 +58,8 @@ class LocalEngine(OneProcess):
             oversight = Oversight(simulation, supply) if self._users_laws else None
             if (reason := not_compiled(self._users_laws)) and any(law.compiled is True for law in self._users_laws):
                 supply.notify(f"No law is compiled: {reason}.")
+            if one_of_many and not reason and len(self.agents) <= MOST_PRIMED:
+                supply.primer = partial(_primed_tick, simulation.scenario)
             compiled = (
                 CompiledSteps(plant, supply)
                 if reason
@@ -76,6 +86,23 @@ class LocalEngine(OneProcess):
                 self.late_ticks += monotonic() > due
                 while not stop.signal and (left := due - monotonic()) > 0:
                     sleep(min(left, 0.1))
+
+
+def _primed_tick(scenario: Scenario) -> "_RecordedTick | None":
+    with suppress(GridflockError, OSError), TemporaryDirectory() as folder:
+        prepared = prepare(primer_of(scenario))
+        engine, recorder = LocalEngine(prepared), Recorder(prepared, Path(folder), report=False)
+        try:
+            with suppress(Collapse):  # its state serves all the same
+                for _ in range(PRIMER_TICKS):
+                    engine.begin()
+                    recorder.observe(engine.simulation)
+                    engine.exchange()
+                    engine.simulation.advance()
+        finally:
+            recorder.abandon()
+        return _RecordedTick(engine, recorder)
+    return None
 
 
 class _RecordedTick:

@@ -120,6 +120,21 @@ def test_faults_that_keep_to_a_timetable_need_no_interpreter(tmp_path, monkeypat
     assert summary["ticks"] - summary["compiled_ticks"] < len(events)
 
 
+@pytest.mark.slow
+def test_the_first_code_of_a_study_serves_its_usual_faults(tmp_path, monkeypatch):
+    """It counts the texts that would be compiled, and leaves the runs to the interpreter."""
+    texts = set()
+    monkeypatch.setenv(supply.SETTING, "always")
+    monkeypatch.setattr(supply, "_programs", {})
+    monkeypatch.setattr(machine_code, "cached", lambda text, _warn: texts.add(text))
+    monkeypatch.setattr(supply.Supply, "_compile", lambda *_: None)
+    faults = {"load": {"by": 0.1}}, {"outage": "grid"}, {"trip": {"unit": "diesel"}}, {"crash": "battery"}
+    for n, fault in enumerate(faults):
+        scenario = {"format": 3, "grid": "farm", "duration": 0.5, "events": [fault | {"at": 0.2}]}
+        simulate(tmp_path / str(n), scenario, one_of_many=True)
+    assert len(texts) == 1
+
+
 def test_the_short_way_to_a_faulty_link_counts_as_the_long_one_does(tmp_path, monkeypatch):
     """Under the guard an agent's messages differ in size, as their acks pass 127 at different ticks."""
     scenario = paper12(RAMP, duration=8, network={"delay": 0.2, "drop": 0.3}, controller={"guard": True})

@@ -44,6 +44,7 @@ class Supply:
         self.always, self.is_over = setting == "always", setting == "never"
         self._waits = self.always or one_of_many
         self._programs = _programs if one_of_many else {}
+        self.primer: Callable[[], object] = lambda: None  # another root, whose types the first code is to cover too
         self._cleanup = ExitStack()
         self._compiling: _Compilation | None = None
 
@@ -69,6 +70,8 @@ class Supply:
         self.program = program = self._programs.setdefault(kind, Program(type(root).__call__, STAND_INS))
         try:
             self._take_result()
+            if not program.text and (primed := self.primer()):
+                program.fit(primed, scenario.agents)
             program.fit(root, scenario.agents)
             code = machine_code.cached(program.text, self.notify) or self._compile(program.text, seconds, pace)
             return Machine(program.world, code, root) if code else None
