@@ -97,6 +97,8 @@ def _marks(grid: Grid, rest: Rest, i: int) -> list[str]:
     (least, most), (low, high) = rest.conditions.power_limits(grid, i), grid.voltage_band(node)
     q, reactive = rest.q_gen[i], node.reactive_limits
     near = 1e-6 + 1e-3 * max((abs(limit) for limit in reactive if math.isfinite(limit)), default=0.0)
+    if not node.running:
+        return ["off"]
     marks = {
         "at p_min": least < most and p <= least and not node.shed,
         "at p_max": least < most and p >= most,

@@ -127,7 +127,7 @@ def test_demand_that_one_generator_cannot_carry_waits_for_the_next(tmp_path):
 
 def test_an_overloaded_generator_leaves_the_site_dark_until_the_supply_is_back(tmp_path):
     nodes = {"main": {"p_load": "260 kW"}, "grid": {"import_limit": "400 kW"}}
-    result = simulate(tmp_path / "back", standby(OUTAGE | {"until": 14}, duration=22, nodes=nodes))
+    result = simulate(tmp_path / "back", standby(OUTAGE | {"until": 14}, duration=22, nodes=nodes, controller="droop"))
     assert periods(result)[-1] == pytest.approx(15) and result.summary["energy"]["starts"] == 1
     assert simulate(tmp_path / "never", standby(OUTAGE, nodes=nodes)).summary["outcome"] == "collapsed"
 
