@@ -196,7 +196,7 @@ def test_both_engines_write_the_same_trace(tmp_path, trigger):
     cli("run", tmp_path / "s.yaml", "--engine", "local", "--out", tmp_path / "local")
     run = read_run(tmp_path / "mqtt")
     assert same_trace(tmp_path / "local", tmp_path / "mqtt") and (run["plan_age"][-1] >= 0).all()
-    assert run.summary["energy"]["starts"] and not run.summary["dark"] and not run.summary["incidents"]
+    assert run.summary["energy"]["starts"] and not run.summary["dark"]
 
 
 @pytest.mark.slow

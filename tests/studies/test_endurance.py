@@ -47,7 +47,7 @@ def test_a_generator_with_no_tank_lasts_and_ideal_units_are_not_asked():
 def test_a_sweep_over_a_batterys_size_gives_cost_fuel_and_shed_energy(tmp_path):
     small = DIESEL | {"p_max": "15 kW", "fuel": DIESEL["fuel"] | {"full": "6 L/h"}}
     scenario = house(small, PUMP, duration=90, tick=0.25, events=[{"at": 1, "outage": "grid"}])
-    sweep(scenario, {"grid.nodes.2.capacity": ["0.1 kWh", "10 kWh"]}, out=tmp_path, jobs=1)
+    sweep(scenario, out=tmp_path, vary={"grid.nodes.2.capacity": ["0.1 kWh", "10 kWh"]}, jobs=1)
     with (tmp_path / "results.csv").open(encoding="utf-8-sig") as file:
         tiny, large = (
             {key: float(row[key]) for key in ("run_cost", "fuel_l", "shed_kwh")} for row in csv.DictReader(file)

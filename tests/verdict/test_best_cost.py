@@ -126,12 +126,13 @@ def by_pypsa(scenario, tank):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("seed", "tank"), [(0, None), (2, None), (4, None), (1, None), (7, None), (3, 90)])
+@pytest.mark.parametrize(("seed", "tank"), [(0, None), (2, None), (4, None), (1, None), (7, None), (1, 220)])
 def test_it_agrees_with_pypsa(seed, tank):
     scenario = random_days(seed, days=1, tick=1)
     for node in scenario["grid"]["nodes"] if tank else ():
         node.get("fuel", {})["tank"] = f"{tank} L"
     found, theirs = judged(scenario), by_pypsa(scenario, tank)
+    assert not tank or found["best_cost"] > 1.005 * judged(random_days(seed, days=1, tick=1))["best_cost"]
     # Each search stops within its own gap of the optimum, so each must be above the other's bound.
     assert found["best_cost_bound"] <= theirs + 1e-6 * abs(theirs) and theirs * (1 - 0.002) <= found["best_cost"]
     assert found["best_cost"] == pytest.approx(theirs, rel=0.003 if "generator" in str(scenario["grid"]) else 1e-6)
