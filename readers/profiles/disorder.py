@@ -47,7 +47,7 @@ def _other_column(table: Table, own: list[int], times: Sequence[float], row: int
     """Where most times repeat, another column may tell the series apart, or hold the rest of the time."""
     for position, name in enumerate(table.names):
         cells = table.column(position)
-        if position in own or not name or cells[row] == cells[before]:
+        if position in own or not name or cells[row] == cells[before] or headings.units_in(name):
             continue
         if table.kinds[position] == "text" or headings.SERIES_NAME.search(name) or re.search(r"(?i)id$", name):
             one = [time for time, cell in zip(times, cells, strict=True) if cell == cells[before]]

@@ -7,7 +7,7 @@ from ...core.formats.file_keys import BadCell
 from . import headings
 from .headings import SECONDS, spaced
 from .numbers import read_numbers
-from .stamps import Stamps
+from .stamps import Stamps, unreadable
 from .table import Table
 from .typical_year import DAY
 
@@ -19,7 +19,7 @@ _SET_UNIT = "Set `time_unit` to ms, s, min, h or d, or name the time's column wi
 def from_numbers(table: Table, position: int, cells: list[str]) -> Stamps:
     reading, heading = table.reading, table.heading(position)
     if "" in cells:
-        raise BadCell("the time is missing. Fill it in, or remove the row.", cells.index(""))
+        raise unreadable(cells, cells.index(""))
     values, suffixes = read_numbers(table, position, cells, small=True)
     unit, low = reading.keys.time_unit or headings.time_unit(heading), min(values)
     if suffixes:

@@ -9,7 +9,7 @@ from ...core.formats.file_keys import BadCell, Reading
 from .energy import Points, mean_power
 from .headings import SECONDS
 from .table import Table, read_table
-from .timeline import Timeline, read_timeline, time_columns
+from .timeline import read_timeline, time_columns
 from .values import read_values, value_column
 from .window import from_begin
 
@@ -46,14 +46,17 @@ def _series(table: Table) -> Series:
     elif reading.keys.energy:
         raise reading.error(f"`energy` is set, but the values are in {name}. Set `unit` to one such as kWh.")
     else:
-        times = _starts(reading, timeline)
+        times = _starts(reading, timeline.seconds) if reading.keys.stamps == "end" else timeline.seconds
         points = [(time, value) for time, value in zip(times, values, strict=True) if value is not None]
     if name == "ct/kWh":
         points, name = [(time, value / 100) for time, value in points], "/kWh"
         reading.remarks.append("from cents")
     origin = 0.0
-    if timeline.dated:  # skipping the first rows must not move the others
-        origin = points[0][0] if values[0] is not None else _origin(reading, timeline, unit.is_energy)
+    if timeline.dated and values[0] is None:  # skipping the first rows must not move the others
+        at_ends = (reading.keys.stamps or (unit.is_energy and timeline.stamps)) == "end"
+        origin = (_starts(reading, timeline.seconds) if at_ends else timeline.seconds)[0]
+    elif timeline.dated:
+        origin = points[0][0]
     elif points[0][0] < 0:
         raise reading.error("the first interval would start before 0. Set `stamps: start`, or correct the times.")
     if reading.keys.begin is not None:
@@ -88,21 +91,11 @@ def _warn_of_gaps(reading: Reading, points: Points, dated: bool) -> None:
         )
 
 
-def _starts(reading: Reading, timeline: Timeline) -> list[float]:
-    """With `stamps: end`, each value moves to the start of its interval."""
-    times = timeline.seconds
-    if reading.keys.stamps != "end":
-        return times
+def _starts(reading: Reading, times: list[float]) -> list[float]:
+    """Of the intervals that end at these times."""
     if reading.keys.interval or len(times) == 1:
         return [time - (reading.keys.interval or 0) for time in times]
     return [2 * times[0] - times[1], *times[:-1]]
-
-
-def _origin(reading: Reading, timeline: Timeline, energy: bool) -> float:
-    times = timeline.seconds
-    if (reading.keys.stamps or (energy and timeline.stamps)) == "end":
-        return times[0] - (reading.keys.interval or times[1] - times[0])
-    return times[0]
 
 
 def _brief(value: float) -> str:

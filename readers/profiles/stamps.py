@@ -87,7 +87,7 @@ def split_ranges(cells: list[str]) -> tuple[list[str], list[str]] | None:
         return None
     matches = [_RANGE.fullmatch(cell) for cell in cells]
     if None in matches:
-        raise _unreadable(cells, matches.index(None))
+        raise unreadable(cells, matches.index(None))
     return [m[1] or m[3] for m in matches if m], [m[2] or m[4] for m in matches if m]
 
 
@@ -103,18 +103,18 @@ def read_stamps(reading: Reading, cells: list[str]) -> Stamps:
     first = times[clocks[0]]
     for text, found in times.items():
         if found is None or first is None or (found[1] != first[1] and text):
-            raise _unreadable(cells, clocks.index(text))
+            raise unreadable(cells, clocks.index(text))
     assert first
     seconds = {text: found[0] for text, found in times.items() if found}
     if not any(days):
         if "" in seconds:
-            raise _unreadable(cells, clocks.index(""))
+            raise unreadable(cells, clocks.index(""))
         return Stamps([seconds[text] for text in clocks], False, False)
     midnights = _midnights(reading, days, cells)
     return Stamps([midnights[day] + seconds[text] for day, text in zip(days, clocks, strict=True)], True, first[1])
 
 
-def _unreadable(cells: list[str], row: int) -> BadCell:
+def unreadable(cells: list[str], row: int) -> BadCell:
     if not cells[row]:
         return BadCell("the time is missing. Fill it in, or remove the row.", row)
     return BadCell(
@@ -169,7 +169,7 @@ def _midnights(reading: Reading, days: list[str], cells: list[str]) -> dict[str,
         tried = {order: _days_of_any_year(bare, order) for order in orders}
     fitting = {order: [day for day in found if day is not None] for order, found in tried.items() if None not in found}
     if not fitting:
-        raise _unreadable(cells, days.index(texts[max(found.index(None) for found in tried.values())]))
+        raise unreadable(cells, days.index(texts[max(found.index(None) for found in tried.values())]))
     fitting = {order: found for order, found in fitting.items() if sorted(found) in (found, found[::-1])} or fitting
     numeric = _NUMERIC.fullmatch(bare[0]) or _NUMERIC.fullmatch(_in_year(bare[0], ANY_YEAR))
     if "day-first" in fitting and (not numeric or numeric[2] == "."):  # no country puts the month first with points

@@ -228,9 +228,8 @@ def _stamps(table: Table, own: list[int]) -> tuple[Stamps, list[str] | None]:
     if len(own) > 1 and folded(table.names[first]) in _PARTS[1].split():
         parts = list(zip(*map(table.column, own), strict=True))
         leap = any("-02-29 " in _joined("", month, day) for month, day in {row[:2] for row in parts})
-        return read_stamps(
-            reading, [_joined(str(ANY_LEAP_YEAR if leap else ANY_YEAR), *row[:5]) for row in parts]
-        ), None
+        year = str(ANY_LEAP_YEAR if leap else ANY_YEAR)
+        return read_stamps(reading, [_joined(year, *row[:5]) for row in parts]), None
     if len(own) > 2:
         return read_stamps(reading, [_joined(*parts) for parts in zip(*map(table.column, own), strict=True)]), None
     bare = table.kinds[first] not in ("date", "clock") and not _is_compact(table, first)
