@@ -65,6 +65,7 @@ class LocalNode:
     in_neighbours: dict[str, float] = field(default_factory=dict)
     out_neighbours: dict[str, float] = field(default_factory=dict)
     stations: list[str] = field(default_factory=list)  # those of its neighbours that are stations
+    strength: float = 0.0  # ∂q/∂U at its busbar, for a law that seeks the optimum of a grid with limits, in format 3
     traits: Kind = field(init=False, repr=False)  # what its kind can do
 
     def __post_init__(self) -> None:

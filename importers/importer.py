@@ -10,7 +10,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.formats import document
 from ..core.formats.grid import Grid
-from ..core.formats.values import validate
+from ..core.formats.values import NEWEST_FORMAT, validate
 from ..core.graph import components, name_parts
 from ..core.kinds import KINDS
 from .added_units import add_units
@@ -66,7 +66,8 @@ def import_case(
         [f"{line['from']}-{line['to']}" for line in angled],
     )
     grid = assemble_site(case, str(source)) if site else assemble(case)
-    grid["format"] = validate(Grid, document.adopt(grid, str(source))).least_format
+    checked = validate(Grid, document.adopt(grid, str(source)))
+    grid["format"] = NEWEST_FORMAT if checked.states_limits else checked.least_format  # for the gains of `opf`
     return Imported(grid if site else stabilised(grid, case.notes), case.notes)
 
 

@@ -75,20 +75,24 @@ class Proximal(Cost):
         assert self._node.cost
         return self._node.cost
 
+    @property
+    def stiffening(self) -> float:
+        return self._node.stiffening
+
     def value(self, p: float) -> float:
-        return self._own.value(p) + self._node.stiffening * (p - self.centre) ** 2 / 2
+        return self._own.value(p) + self.stiffening * (p - self.centre) ** 2 / 2
 
     def marginal(self, p: float) -> float:
-        return self._own.marginal(p) + self._node.stiffening * (p - self.centre)
+        return self._own.marginal(p) + self.stiffening * (p - self.centre)
 
     def curvature(self, p: float) -> float:
-        return self._own.curvature(p) + self._node.stiffening
+        return self._own.curvature(p) + self.stiffening
 
     def solve(self, slope: float, target: float, low: float, high: float) -> float:
         """Call it once a tick, since p̄ then moves."""
         if self._reach:
             low, high = (clip(self._last + way * self._reach, low, high) for way in (-1, 1))
-        c = self._node.stiffening
+        c = self.stiffening
         self._last = self._own.solve(slope + c, target + c * self.centre, low, high)
         self.centre += self._pace * (self._last - self.centre)
         return self._last

@@ -91,10 +91,13 @@ class LineRating:
         size = abs(flow)
         over = size / (self._rating * voltage if self._is_current else self._rating) - 1
         self._over += self._smoothing * (clip(over, -LINE_REACH, LINE_REACH) - self._over)
+        price = self._price_of(over)
+        return price * flow.conjugate() / (size or 1.0), -price * self._rating * self._is_current
+
+    def _price_of(self, over: float) -> float:
         if max(over, self._over) <= 0 and not self.xi:
             self._haste.reset()
-            return 0j, 0.0
+            return 0.0
         push = clip(self._haste.times(over), -LINE_REACH, LINE_REACH)
         self.xi = clip(self.xi + self._rate * (self._seed + self.xi) * push, 0.0, self._cap)
-        price = clip(self.xi + self._penalty * (self._seed + self.xi) * self._over, 0.0, self._cap)
-        return price * flow.conjugate() / (size or 1.0), -price * self._rating * self._is_current
+        return clip(self.xi + self._penalty * (self._seed + self.xi) * self._over, 0.0, self._cap)

@@ -18,8 +18,10 @@ from ..node import LocalNode, Start
 from .control_blocks import Handover, frequency_weight, gain, lag, mean_of, positive, pushes_on_limit, working_cost
 from .guard import ACK, GAPS, GUARD, SUM, GapGuard, Guard
 from .limit_prices import Band
+from .price_waves import DROPS
 from .priced import PRICE
 from .priced_lines import TINY, Gradients, PricedLines
+from .self_tuning import OF_FREQUENCY, QUIET, Descent, TunedBand, TunedCost, Tuner
 from .tie_line import REFERENCE, TieLine
 
 
@@ -27,6 +29,11 @@ class Gains(NamedTuple):
     kappa: float
     tau_v: float  # at 2 s `paper12` oscillates
     line_penalty: float
+    tau_line: float = 5.0
+    tau_mu: float = 1.0
+    penalty: float = 10.0
+    mu_cap: float = 10.0
+    limit_cap: float = 50.0
     most_haste: float = 1.0  # times the default κ, while prices are fresh
     bands_hasten: bool = False
 
@@ -36,6 +43,8 @@ GAINS = {
     # Few units are left to answer a price, and on resistive lines a price that still moves would mislead the voltages.
     # A unit can be many times the size of a cable, and would overshoot a large penalty.
     "site": Gains(kappa=1.5, tau_v=40.0, line_penalty=1.0),
+    # A multiplier's penalty leads it by τ ρ, and that must exceed the time in which a price crosses the grid.
+    "limits, format 3": Gains(0.5, 5.0, 4.0, tau_line=10.0, tau_mu=10.0, penalty=4.0, mu_cap=2000.0, limit_cap=500.0),
     # Where limits bind, few units are left to answer a price.
     "limits": Gains(kappa=0.5, tau_v=5.0, line_penalty=4.0, bands_hasten=True),
     # Each part that the guard cuts off seeks its own voltages for minutes, and the frequency is off by that drift over
@@ -47,6 +56,7 @@ BY_GRID = "by the table of gains"
 FRESH_SECONDS = 1.0
 RELAXATION = 0.7  # the share of the way to the solution of its own conditions that a node goes each tick
 STIFF = 1e6  # times |Y_ii|: how firmly a supply with no impedance holds its busbar
+QUIET_FREQUENCY = 2e-3  # rad/s
 RATING_GIVE = 5.0  # times its rating: how far a unit's active power is taken to answer the price of that rating
 
 
@@ -54,16 +64,18 @@ class Opf(Law):
     defaults = {
         "base_price": positive(None, "λ_0", "the price at the start, or 5% of the highest marginal cost", "price"),
         "stiffness": positive(None, "K", "Σ |B_ii| over Σ 1/C''"),
-        "price_cap": positive(None, "the highest price", "20 times the highest marginal cost", "price"),
-        "mu_cap": positive(10.0, "the highest price of a voltage limit, in units of σ"),
-        "limit_cap": positive(50.0, "the highest price of a rating or a reactive limit, in units of λ_0"),
+        "price_cap": positive(
+            None, "the highest price", "20 times the highest marginal cost; with limits in format 3, 500", "price"
+        ),
+        "mu_cap": positive(None, "the highest price of a voltage limit, in units of σ", BY_GRID),
+        "limit_cap": positive(None, "the highest price of a rating or a reactive limit, in units of λ_0", BY_GRID),
         "kappa": gain(None, "κ, in 1/s", BY_GRID),
         "tau_g": positive(None, "τ_g", "0.1 s · C'' + 3 s · s / |Y_ii|"),
         "gamma": gain(None, "γ", "C'' A"),
         "tau_v": lag(None, "τ_V", BY_GRID),
-        "tau_mu": lag(1.0, "τ_μ"),
-        "penalty": gain(10.0, "ρ"),
-        "tau_line": lag(5.0, "τ_ξ"),
+        "tau_mu": lag(None, "τ_μ", BY_GRID),
+        "penalty": gain(None, "ρ", BY_GRID),
+        "tau_line": lag(None, "τ_ξ", BY_GRID),
         "line_penalty": gain(None, "ρ_ξ", BY_GRID),
         "silence": lag(2.0, "after which a link fades out"),
         **GUARD,
@@ -74,6 +86,7 @@ class Opf(Law):
         "trust": Signal("share", "how far it counts this link"),
         "w_re": Signal("number", "its last sample of the line, from 2 s on", optional=True),
         "w_im": Signal("number", "the imaginary part of that", optional=True),
+        **DROPS,
         **REFERENCE,
         **ACK,
         **GAPS,
@@ -92,6 +105,8 @@ class Opf(Law):
             "base_price": parameters["base_price"] or max(abs(totals.price), 0.05 * totals.highest_price),
             "stiffness": parameters["stiffness"] or totals.susceptance / totals.flexibility,
             "price_cap": parameters["price_cap"] or 20 * totals.highest_price,
+            # For a node that tunes itself. Behind a full line a price can be a hundred times any unit's.
+            "tuned_cap": parameters["price_cap"] or 500 * totals.highest_price,
         }
 
     @classmethod
@@ -117,19 +132,21 @@ class Opf(Law):
 
     def start(self, start: Start, measured: Measurement) -> None:
         node, h = self.node, self.tick
-        fits = {"site": node.on_site, "limits": node.grid_has_limits, "guard": self._guard}
+        fits = {"site": node.on_site, "limits, format 3": node.strength, "limits": node.grid_has_limits}
+        fits["guard"] = self.parameters.get("guard", False)
         gains = next(own for case, own in GAINS.items() if fits.get(case, True))
         self._most_haste, hastens = gains.most_haste if self.parameters["kappa"] is None else 1.0, gains.bands_hasten
         usual = gains._asdict()
         self.parameters = given = {key: usual.get(key) if own is None else own for key, own in self.parameters.items()}
+        if node.strength:
+            given["price_cap"] = given["tuned_cap"]
         limited = node.limits_reactive or start.rating_price
         self.price, self.eta = start.price, 0.0 if node.sets_voltage and not limited else start.reactive_price
         self._assumed = start.neighbour_prices
         self._lines = PricedLines(node, given, h, start.line_prices, self.longest_quiet)
-        self._band = Band(given, h, 0.0 if node.sets_voltage else start.voltage_price, hastens)
-        self._rating = Band(given, h, start.rating_price, hastens)
         made = complex(self.p_gen, _reactive_output(measured))
-        self._reactive = Band(given, h, self.eta - start.rating_price * made.imag / (abs(made) or 1.0), hastens)
+        mu = 0.0 if node.sets_voltage else start.voltage_price
+        held_back = self.eta - start.rating_price * made.imag / (abs(made) or 1.0)
         self._own_eta = self.eta if node.real else 0.0  # η_u
         self._reference = node.resting_voltage(self.setpoint, measured)  # U_ref
         self._handover = Handover(h)
@@ -137,6 +154,27 @@ class Opf(Law):
         # The price integrates the trim, so one that is left over at a limit would run a cut-off part's price down.
         self._tie = TieLine(node, h, self.p_gen, now, quiet, in_step=True) if node.on_site else None
         self._cost = working_cost(node, self._tie.scheduled if self._tie else self.p_gen, h)
+        self._tuned_cost: TunedCost | None = None
+        self._descent: Descent | None = None
+        self._pull: Tuner | None = None
+        if node.strength:
+            self._start_tuning(start, mu, held_back)
+        else:
+            self._band: Band | TunedBand = Band(given, h, mu, hastens)
+            self._rating: Band | TunedBand = Band(given, h, start.rating_price, hastens)
+            self._reactive: Band | TunedBand = Band(given, h, held_back, hastens)
+
+    def _start_tuning(self, start: Start, mu: float, held_back: float) -> None:
+        node, given, h = self.node, self.parameters, self.tick
+        quiet = QUIET * clip((node.q_max - node.q_min) / node.strength, 1e-4, 1.0)
+        self._band = TunedBand(given, h, mu, span=0.1, seed=0.05, quiet=QUIET / 2)
+        self._rating = TunedBand(given, h, start.rating_price, span=0.2, seed=0.5, quiet=quiet)
+        self._reactive = TunedBand(given, h, held_back, span=0.2, seed=0.5, quiet=quiet)
+        if node.cost:
+            self._cost = self._tuned_cost = TunedCost(node, self.p_gen, h, given["base_price"], self.price)
+            self._descent, self._pull = Descent(h, given["tau_v"]), Tuner(h, OF_FREQUENCY, QUIET_FREQUENCY)
+            if not start.neighbour_prices:  # it does not start at the optimum
+                self._tuned_cost.ease_in()
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
         heard = self._guard.plausible(heard) if self._guard else heard
@@ -158,11 +196,14 @@ class Opf(Law):
     def watched(self, message: Message) -> list[tuple[float, float]]:
         scale = max(abs(self.price), self.parameters["base_price"])
         prices = [(message["lambda"], scale), (message["eta"], scale)]
+        if self.node.strength:
+            prices += [(message.get("lambda_drop", 0.0), scale), (message.get("eta_drop", 0.0), scale)]
         return [*prices, (message["trust"], 1.0), (message.get("omega_ref", 0.0), 1.0)]
 
     def assume(self, neighbour: str) -> Message:
         price, eta = self._assumed.get(neighbour, (self.price, self.eta))
-        return self.send(neighbour) | {"lambda": price, "eta": eta}
+        own = {key: value for key, value in self.send(neighbour).items() if key not in DROPS}
+        return own | {"lambda": price, "eta": eta}
 
     def step(self, measured: Measurement, inbox: Inbox) -> None:
         if self._guard:
@@ -178,13 +219,13 @@ class Opf(Law):
         """`error` is that of the frequency."""
         node, given, own = self.node, self.parameters, complex(self.price, -self.eta)
         found = self._lines.gradients(own, measured, inbox)
-        size = found.size
+        size = node.strength or found.size
         level = max(given["base_price"], abs(own))  # gains follow the price where it outgrows its start
         rating = self._rating_price(measured, level, size)
         if node.sets_voltage:
             self._band.clear()
             self.eta = rating.imag + self._reactive_price(measured, level, size)
-            self.price -= RELAXATION * found.by_angle / max(found.angle_slope.real, 0.2 * size)
+            self.price -= RELAXATION * found.by_angle / max(found.angle_slope.real, 0.2 * found.give)
             self._move_voltage(found.by_voltage / (2 * level * size), measured)
         else:
             self._solve_prices(found, measured)
@@ -192,9 +233,9 @@ class Opf(Law):
             self._follow_frequency(error, found)
         self.price = clip(self.price, -given["price_cap"], given["price_cap"])
         if node.cost:
-            self._dispatch(error, 3 * level / size if size > TINY else 0.0, rating.real)
+            self._dispatch(error, 3 * level / found.size if found.size > TINY else 0.0, rating.real)
         if node.traits.sets_reactive_power:
-            change = self.tick / given["tau_v"] * size * (self.eta - rating.imag) / (2 * level)
+            change = size * self._descend((rating.imag - self.eta) / (2 * level), self.setpoint, node.q_min, node.q_max)
             self.setpoint = clip(self.setpoint + change, node.q_min, node.q_max)
         elif node.traits.sets_droop_voltage:
             self._move_droop(measured, level)
@@ -203,12 +244,12 @@ class Opf(Law):
         """Move λ and η towards the pair at which both gradients vanish."""
         spring, cap = self._spring(measured, found.size), self.parameters["price_cap"]
         by_angle, angle_slope, voltage_slope = found.by_angle, found.angle_slope, found.voltage_slope
-        by_voltage = found.by_voltage + self._voltage_price(measured, found.size)
+        by_voltage = found.by_voltage + self._voltage_price(measured, self.node.strength or found.size)
         if spring:
             by_voltage += spring * (self.eta - self._own_eta)
             voltage_slope += 1j * spring
         determinant = (angle_slope.conjugate() * voltage_slope).imag
-        step = RELAXATION / max(determinant, 0.05 * found.size**2)
+        step = RELAXATION / max(determinant, 0.05 * found.give**2)
         self.price -= step * (by_angle * voltage_slope.imag - by_voltage * angle_slope.imag)
         self.eta -= step * (by_voltage * angle_slope.real - by_angle * voltage_slope.real)
         self.eta = clip(self.eta, -cap, cap)
@@ -253,10 +294,16 @@ class Opf(Law):
         over = (abs(made) - node.rating) / (size * direction.imag**2 + RATING_GIVE * node.rating)
         return direction * self._rating.price(-1.0, over, level, given["limit_cap"] * given["base_price"])
 
+    def _descend(self, gradient: float, value: float, low: float, high: float) -> float:
+        if self._descent:
+            return self._descent.step(gradient, value, low, high)
+        step: float = -self.tick / self.parameters["tau_v"] * gradient
+        return step
+
     def _move_voltage(self, gradient: float, measured: Measurement) -> None:
         node = self.node
-        wanted = self._reference - self.tick / self.parameters["tau_v"] * gradient
-        self._reference = clip(wanted, *node.held_band or (node.u_min, node.u_max))
+        low, high = node.held_band or (node.u_min, node.u_max)
+        self._reference = clip(self._reference + self._descend(gradient, self._reference, low, high), low, high)
         self.setpoint = node.setpoint_for(self._reference, measured)
 
     def _move_droop(self, measured: Measurement, level: float) -> None:
@@ -279,6 +326,8 @@ class Opf(Law):
         shared = given["stiffness"] / max(found.susceptance, 0.2 * found.size, TINY)
         alone = min(shared, self._cost.curvature(self.p_gen))
         pull = alone + found.contact * (shared * (1 + RELAXATION * min(found.lag, 100)) - alone)
+        if self._pull:
+            pull *= self._pull.follow(error)
         if self._most_haste > 1:
             pull *= clip(FRESH_SECONDS / (self.tick * (found.lag + 1)), 1.0, self._most_haste)
         self.price -= self.tick * given["kappa"] * pull * node.damping * error
@@ -286,10 +335,11 @@ class Opf(Law):
     def _dispatch(self, error: float, least_inertia: float, rating_price: float) -> None:
         node, given = self.node, self.parameters
         assert self._cost
+        price = self._tuned_cost.seen(self.price - rating_price) + rating_price if self._tuned_cost else self.price
         curvature = self._cost.curvature(self.p_gen)
         inertia = (given["tau_g"] or 0.1 * curvature + least_inertia) / self.tick
         droop = frequency_weight(node, curvature) if given["gamma"] is None else given["gamma"]
-        target = inertia * self.p_gen + self.price + self._handover.take() - droop * error - rating_price
+        target = inertia * self.p_gen + price + self._handover.take() - droop * error - rating_price
         self.p_gen = self._cost.solve(inertia, target, node.p_min, node.p_max)
 
 

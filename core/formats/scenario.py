@@ -221,6 +221,12 @@ class Scenario(Model):
         return max(0.0, min([self.duration - self.expect.last, *windows]) - LEAD_IN)
 
     @property
+    def has_newest_limits(self) -> bool:
+        """A grid's format counts too, so that a newly imported one gets these defaults in any scenario."""
+        grid = self.grid
+        return max(self.format, grid.format) > SITE_FORMAT and grid.states_limits and not grid.is_site
+
+    @property
     def longest_step(self) -> float:
         return self.plant_step or (self.tick if self.grid.is_site else USUAL_STEP)
 

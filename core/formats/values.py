@@ -23,7 +23,7 @@ from .document import Map, locate
 
 FORMAT = 1  # of a file that needs nothing newer, so that an older gridflock reads it
 SITE_FORMAT = 2  # units, sites, and limits on lines
-NEWEST_FORMAT = 3  # the same keys, and other defaults for a site
+NEWEST_FORMAT = 3  # the same keys, and other defaults for a site, and for `opf` on a grid with limits
 MAX_NAME = 64
 
 

@@ -16,6 +16,7 @@ from ...plant_sim.physics.dispatch import Dispatch
 from ...plant_sim.physics.network import Network
 from ...plant_sim.physics.resting_point import Rest
 from ...verdict.case import busbar_bands, held_limits
+from .strengths import strengths
 
 UNLIMITED = 1e9  # in a configuration, since JSON has no infinity
 
@@ -73,7 +74,7 @@ def totals_of(scenario: Scenario, network: Network, rest: Rest, stiffening: list
     )
 
 
-def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -> list[dict[str, Any]]:
+def local_nodes(scenario: Scenario, network: Network, stiffening: list[float], optimal: bool) -> list[dict[str, Any]]:
     """The fields of each `LocalNode`, as plain data. The newer ones are left out at their defaults."""
 
     def pair(value: complex) -> list[float]:
@@ -84,6 +85,7 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
     names, diagonal = [grid.names[host] for host in network.hosts], network.diagonal.tolist()
     held, bonds = busbar_bands(grid, network, set()).tolist(), _bonds(grid, network)
     bare = busbar_bands(grid, network, set(network.hosts)).tolist()
+    firm = strengths(grid, network).tolist() if optimal and scenario.has_newest_limits else None
     nodes = []
     for node, bus, ends, c in zip(grid.nodes, network.bus.tolist(), network.ends_by_node(), stiffening, strict=True):
         stated = node.traits.sets_reactive_power or (node.q_min, node.q_max) != (None, None)
@@ -125,6 +127,7 @@ def local_nodes(scenario: Scenario, network: Network, stiffening: list[float]) -
             "site_has_utility": grid.utility is not None,
             "grid_has_limits": grid.states_limits and not grid.is_site,
             "stiffening": c,
+            "strength": firm and firm[bus],
             "limits_reactive": stated and node.holds_voltage,
             "line_limits": any(limit for limit, _ in limits) and limits,
             "bonds": bonds.get(node.id),

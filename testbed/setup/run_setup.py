@@ -59,6 +59,7 @@ def prepare(scenario: Scenario) -> Prepared:
     trigger = trigger_of(scenario, law)
     looks_ahead = any(name not in BUILT_IN for name in laws) or scenario.external or plan
     expected = forecasts(scenario) if looks_ahead else {}
+    nodes = local_nodes(scenario, network, stiffening, any(own.optimal for own in laws.values()))
     configs = [
         {
             "format": CONFIG_FORMAT,
@@ -72,7 +73,7 @@ def prepare(scenario: Scenario) -> Prepared:
         | ({"forecast": expected[node["id"]]} if node["id"] in expected else {})
         | ({"trigger": trigger} if trigger else {})
         | ({} if scenario.laws[node["id"]] in BUILT_IN else {"seed": scenario.seed})
-        for node, start, reading in zip(local_nodes(scenario, network, stiffening), starts, readings, strict=True)
+        for node, start, reading in zip(nodes, starts, readings, strict=True)
     ]
     try:
         if plan:

@@ -26,17 +26,18 @@ def test_the_central_optimum_is_the_published_one(tmp_path, name):
 
 @pytest.mark.parametrize("name", [QUICK[0], *(pytest.param(name, marks=slow) for name in (*QUICK[1:], "39_epri"))])
 def test_it_reaches_the_published_optimum_from_equal_prices_over_poor_links(name):
-    run = Approach(name, 600)
+    run = Approach(name, 900)
     assert run.course[0].excess > 0.05
     assert run.arrived, run.last
 
 
 @slow
-def test_a_rating_that_cannot_be_met_leaves_the_frequency_nominal_and_is_named(tmp_path):
-    grid = import_case(case_file("3_lmbd")).grid
+@pytest.mark.parametrize(("version", "duration"), [(2, 900), (3, 1200)])  # the price's cap is ten times as high in 3
+def test_a_rating_that_cannot_be_met_leaves_the_frequency_nominal_and_is_named(tmp_path, version, duration):
+    grid = import_case(case_file("3_lmbd")).grid | {"format": version}
     grid["nodes"].append({"id": "mill", "kind": "load", "damping": 0.01, "p_load": 0.1})
     grid["lines"].append({"from": 1, "to": "mill", "r": 0.01, "x": 0.1, "rating": 0.05})
-    run = simulate(tmp_path, {"grid": grid, "duration": 900, "sample": 10, "controller": FROM_EQUAL_PRICES})
+    run = simulate(tmp_path, {"grid": grid, "duration": duration, "sample": 10, "controller": FROM_EQUAL_PRICES})
     failed = {check["name"]: check for check in run.summary["checks"] if not check["passed"]}
     assert np.abs(run.omega[-10:]).max() < RESTORED
     assert run.verdict == "fail"

@@ -4,6 +4,7 @@ import json
 import math
 import signal
 from copy import deepcopy
+from pathlib import Path
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from gridflock import InputError
 from gridflock.agents.laws.robust import Robust
 from gridflock.agents.sending import Sender
 from gridflock.compiler import machine_code
+from gridflock.importers.importer import import_case
 from gridflock.importers.synthetic_feeder import synthetic_feeder
 from gridflock.plant_sim.physics import collapse
 from gridflock.plant_sim.simulation import Simulation
@@ -34,6 +36,8 @@ LIES = [
 PLUG_IN = f"{__file__}:PlugIn"
 COSTLY_GRID = deepcopy(SMALL_GRID)
 COSTLY_GRID["nodes"][0]["cost"] = {"function": f"{__file__}:steep_cost"}
+LIMITED = import_case(Path(__file__).parents[1] / "data" / "cases" / "line_limit.m").grid
+FROM_EQUAL_PRICES = {"law": "opf", "start": "equal_price"}
 GUARDED = {"guard": True, "trigger": True}
 FEEDER = {"grid": synthetic_feeder(60), "duration": 10, "network": ROUGH, "events": [RAMP]}
 PLANNING = {"law": "market", "plan": {"horizon": "10 min", "slot": "30 s"}}
@@ -43,6 +47,7 @@ SLOW = {
     **{law: paper12(RAMP, network=ROUGH, controller={"law": law}) for law in ("paper", "opf", "droop", "consensus")},
     "dapi": paper12(RAMP, network=ROUGH, controller={"law": "dapi", "voltage_control": True}),
     "opf on a site": farm(SUN, SENSORS, OUTAGE, duration=40, controller={"law": "opf"} | GUARDED),
+    "opf with limits": {"grid": LIMITED, "duration": 20, "network": ROUGH, "controller": FROM_EQUAL_PRICES},
     "lies": paper12(*LIES, duration=20, network={"delay": 0.1, "rate": "9.6 kbit/s"}, controller=GUARDED),
     "a plug-in": paper12(RAMP, duration=30, controller={"law": PLUG_IN}),
     "a plug-in on a site": farm(SUN, TARIFF, OUTAGE, duration=60, controller={"law": PLUG_IN}),
