@@ -16,14 +16,19 @@ if TYPE_CHECKING:
 Inbox = Mapping[str, Message]
 
 
-class Totals(NamedTuple):
-    """Figures of the whole grid. They serve once, to work out default parameters before the agents start."""
+class _Totals(NamedTuple):
+    """Programs unpack these five, so no field may be added."""
 
     nodes: int
     price: float  # at the start
     flexibility: float  # Σ 1/C'' over the units that can move
     highest_price: float  # the largest marginal cost within any unit's limits
     susceptance: float  # Σ |B_ii|
+
+
+class Totals(_Totals):
+    """Figures of the whole grid. They serve once, to work out default parameters before the agents start."""
+
     stores: int = 0  # how many storages there are
     longest_start: float | None = None  # in seconds, if any generator starts and stops
 

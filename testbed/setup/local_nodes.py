@@ -63,15 +63,16 @@ def totals_of(scenario: Scenario, network: Network, rest: Rest, stiffening: list
         abs(slope) for node in grid.nodes if node.traits.real and node.cost_curve for slope in node.cost_curve.slopes
     ]
     curvatures = [cost.curvature(float(rest.p_gen[k])) + stiffening[k] for k, cost, _, _ in dispatch.movable]
-    return Totals(
+    totals = Totals(
         nodes=len(grid.nodes),
         price=float(rest.price.mean()),
         flexibility=add_up(1 / curvature for curvature in curvatures),
         highest_price=max(abs(dispatch.dearest), abs(dispatch.cheapest), *peaks, *slopes) or max(stiffening),
         susceptance=float(abs(network.diagonal.imag).sum()),
-        stores=sum(node.traits.stores for node in grid.nodes),
-        longest_start=max((float(node.start.time) for node in grid.nodes if node.start), default=None),
     )
+    totals.stores = sum(node.traits.stores for node in grid.nodes)
+    totals.longest_start = max((float(node.start.time) for node in grid.nodes if node.start), default=None)
+    return totals
 
 
 def local_nodes(scenario: Scenario, network: Network, stiffening: list[float], optimal: bool) -> list[dict[str, Any]]:
