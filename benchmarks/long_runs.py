@@ -16,20 +16,18 @@ from gridflock import load_scenario
 DAY = 86_400
 
 
-def farm_for(days, tick=1):
+def farm_for(days):
     """The built-in `day`, again and again, with the defaults of format 3."""
     day = load_scenario("day").plain()
     for event in day["events"]:
         points = event["profile"]["points"]
         event["profile"]["points"] = [[k * DAY + time, value] for k in range(days) for time, value in points]
-    return {"format": 3, "duration": days * DAY, "tick": tick, "grid": "farm"} | {
-        k: day[k] for k in ("network", "events")
-    }
+    return {"format": 3, "duration": days * DAY, "tick": 1, "grid": "farm"} | {k: day[k] for k in ("network", "events")}
 
 
-def measure(days, tick):
+def measure(days):
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "farm_run.yaml").write_text(yaml.safe_dump(farm_for(days, tick)))
+        Path(folder, "farm_run.yaml").write_text(yaml.safe_dump(farm_for(days)))
         command = [Path(sys.executable).with_name("gridflock"), "run", "farm_run.yaml", "--engine", "local"]
         began = perf_counter()
         process = subprocess.Popen([*command, "--out", "out"], cwd=folder, stdout=subprocess.DEVNULL)
@@ -51,7 +49,5 @@ def measure(days, tick):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("days", type=int, nargs="*", default=[7, 365], help="left out: 7 and 365")
-    parser.add_argument("--tick", type=float, default=1, help="in seconds")
-    keys = parser.parse_args()
-    for days in keys.days:
-        print(json.dumps(measure(days, keys.tick)), flush=True)
+    for days in parser.parse_args().days:
+        print(json.dumps(measure(days)), flush=True)
