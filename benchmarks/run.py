@@ -143,7 +143,7 @@ def own_law(rounds: int) -> None:
     tutorial = (HERE.parent / "docs" / "plugins.md").read_text().partition("```python\n")[2].partition("```")[0]
     with TemporaryDirectory() as folder:
         (file := Path(folder, "law.py")).write_text(f"{tutorial}\nclass Compiled(Sharing):\n    compiled = True\n")
-        for hours in (1, 8):
+        for hours in (1, 4):
             plain, fast = (paper12(3600 * hours, controller=f"{file}:{name}") for name in ("Sharing", "Compiled"))
             measure(fast | {"duration": 200}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
             gains = [measure(plain, *LOCAL).cpu_seconds / measure(fast, *LOCAL).cpu_seconds for _ in range(rounds)]
