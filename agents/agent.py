@@ -302,7 +302,7 @@ class Agent:
         return {"lambda": None if self.law.price is None else plain_number(self.law.price)}
 
     def _states(self) -> list[float]:
-        return [float(plain_number(getattr(self.law, name))) for name in self.law.states]
+        return self.law._state_values()
 
     def _counts(self) -> Message:
         """This life's totals. Each link's are in the order of `LINK_COUNTS`: outgoing, then incoming."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from ..core.declared import Parameter, Signal
-from ..core.messages import Measurement, Message
+from ..core.messages import Measurement, Message, plain_number
 from .node import LocalNode, Start
 from .outlook import Forecast, Outlook
 
@@ -137,6 +137,10 @@ class Law(ABC):
         """
         keys, absolute = [key for key in sorted(message) if key not in self._unwatched], self._on_unit_scale
         return [(message[key], 1.0 if key in absolute else message[key]) for key in keys]
+
+    def _state_values(self) -> list[float]:
+        """It is here so that each class's names are constants to the compiler, where nodes run different laws."""
+        return [float(plain_number(getattr(self, name))) for name in self.states]
 
 
 def parameters_of(law: type[Law]) -> dict[str, Parameter]:

@@ -143,9 +143,9 @@ def own_law(rounds: int) -> None:
     tutorial = (HERE.parent / "docs" / "plugins.md").read_text().partition("```python\n")[2].partition("```")[0]
     with TemporaryDirectory() as folder:
         (file := Path(folder, "law.py")).write_text(f"{tutorial}\nclass Compiled(Sharing):\n    compiled = True\n")
+        measure(paper12(3600, controller=f"{file}:Compiled"), *LOCAL)  # fills the cache
         for hours in (1, 4):
             plain, fast = (paper12(3600 * hours, controller=f"{file}:{name}") for name in ("Sharing", "Compiled"))
-            measure(fast | {"duration": 200}, *LOCAL, GRIDFLOCK_COMPILE="always")  # fills the cache
             gains = [measure(plain, *LOCAL).cpu_seconds / measure(fast, *LOCAL).cpu_seconds for _ in range(rounds)]
             show(f"{hours} h", median(gains), "times", ("at least", 10))
 

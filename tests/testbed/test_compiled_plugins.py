@@ -85,8 +85,10 @@ def test_an_edited_law_gets_code_of_its_own(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_lists_and_arrays_in_messages(tmp_path, monkeypatch):
-    scenario = paper12(STEP, duration=60, network=ROUGH, controller=law(tmp_path, VECTORS, "Vectors"), expect=NO_CHECKS)
+def test_lists_and_arrays_in_messages_with_another_law_at_one_node(tmp_path, monkeypatch):
+    usual = law(tmp_path, f"{VECTORS}\nclass Other(Vectors):\n    states = ('base', 'effort')\n", "Vectors")
+    controller = {"law": usual, "nodes": {5: {"law": usual.replace(":Vectors", ":Other")}}}
+    scenario = paper12(STEP, duration=60, network=ROUGH, controller=controller, expect=NO_CHECKS)
     summary, warnings = both_ways(tmp_path, monkeypatch, scenario)
     assert not warnings and summary["compiled_ticks"] > 0.8 * summary["ticks"]
 
