@@ -6,6 +6,7 @@ terms to the angle gradients at its two ends, so they sum to zero, and the law c
 link falls silent is faded out at both ends, which keeps that sum. See docs/opf.md.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -99,6 +100,10 @@ class Opf(Law):
     price: float
     eta: float
 
+    def __init__(self, node: LocalNode, parameters: Mapping[str, Any], tick: float) -> None:
+        super().__init__(node, parameters, tick)
+        self._take_gains()
+
     @classmethod
     def tune(cls, parameters: dict[str, Any], totals: Totals) -> dict[str, Any]:
         return parameters | {
@@ -130,16 +135,21 @@ class Opf(Law):
             return None
         return GapGuard(self, given["price_cap"] + given["limit_cap"] * given["base_price"])
 
-    def start(self, start: Start, measured: Measurement) -> None:
-        node, h = self.node, self.tick
+    def _take_gains(self) -> None:
+        """Those that the scenario leaves open."""
+        node = self.node
         fits = {"site": node.on_site, "limits, format 3": node.strength, "limits": node.grid_has_limits}
         fits["guard"] = self.parameters.get("guard", False)
         gains = next(own for case, own in GAINS.items() if fits.get(case, True))
-        self._most_haste, hastens = gains.most_haste if self.parameters["kappa"] is None else 1.0, gains.bands_hasten
+        self._most_haste = gains.most_haste if self.parameters["kappa"] is None else 1.0
+        self._hastens = gains.bands_hasten
         usual = gains._asdict()
         self.parameters = given = {key: usual.get(key) if own is None else own for key, own in self.parameters.items()}
         if node.strength:
             given["price_cap"] = given["tuned_cap"]
+
+    def start(self, start: Start, measured: Measurement) -> None:
+        node, h, given, hastens = self.node, self.tick, self.parameters, self._hastens
         limited = node.limits_reactive or start.rating_price
         self.price, self.eta = start.price, 0.0 if node.sets_voltage and not limited else start.reactive_price
         self._assumed = start.neighbour_prices
