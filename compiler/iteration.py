@@ -79,6 +79,9 @@ def each(code: Code, value: Value, body: Callable[[Value], object]) -> None:
         code.cases(lambda option: each(code, option, body), value)
     elif isinstance(value.type, Tuple):
         _unrolled(code, [partial(body, part) for part in value.parts])
+    elif isinstance(value.type, Lazy) and value.type.kind is enumerate and isinstance(value.parts[0].type, Tuple):
+        pairs = [together([code.constant(k), part]) for k, part in enumerate(value.parts[0].parts)]
+        _unrolled(code, [partial(body, pair) for pair in pairs])
     elif kind_of(source.type) == "record":
         _in_order(code, source, lambda pair: body(_seen_as(view, pair)))
     else:

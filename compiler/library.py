@@ -11,6 +11,7 @@ from .primitives import admit, header, is_a, like, peek, poke, set_header, size,
 
 COMPILED_ONLY = True
 REMOVAL = 1 << 32
+FIRST_ROOM = 8  # items
 COMPENSATES, COMPENSATES_INTS = (sum([1e100, one, -1e100]) == 1 for one in (1.0, 1))
 _SMALL = 1 << (30 if sys.platform == "win32" else 62)  # `sum` takes another way once an int outgrows C's `long`
 
@@ -44,8 +45,8 @@ def push(items: Any, value: Any) -> None:
 
 
 def _grow(items: Any, count: int) -> None:
-    set_header(items, ITEMS, header(_copied(like(items, 2 * count + 2), count, items), ITEMS))
-    set_header(items, CAPACITY, 2 * count + 2)
+    set_header(items, ITEMS, header(_copied(like(items, 2 * count + FIRST_ROOM), count, items), ITEMS))
+    set_header(items, CAPACITY, 2 * count + FIRST_ROOM)
 
 
 def _copied(made: Any, count: int, items: Any, first: int = 0, stride: int = 1) -> Any:

@@ -38,7 +38,7 @@ class LinearProgram:
     def __init__(self) -> None:
         self._columns: list[Floats] = []  # each has the rows low, high, cost, size and whole
         self._entries: list[tuple[Places, Places, Floats]] = []
-        self._sides: list[Floats] = []  # each has the rows value and equal
+        self._sides: list[Floats] = []  # each has the rows value, equal and implied
         self._width = self._height = 0
 
     def variables(
@@ -49,9 +49,12 @@ class LinearProgram:
         self._width += count
         return np.arange(self._width - count, self._width)
 
-    def rows(self, value: Floats, *terms: Term, equal: bool = False) -> Places:
-        """Each says that the sum of the terms is at least that value, or equal to it."""
-        self._sides.append(np.array([value, np.full(len(value), equal)], float))
+    def rows(self, value: Floats, *terms: Term, equal: bool = False, implied: ArrayLike = False) -> Places:
+        """Each says that the sum of the terms is at least that value, or equal to it.
+
+        One that is `implied` once the whole numbers are fixed only speeds the search, and has no part in the duals.
+        """
+        self._sides.append(np.array(np.broadcast_arrays(value, equal, implied), float))
         self._height += len(value)
         rows = np.arange(self._height - len(value), self._height)
         for term in terms:
@@ -75,7 +78,7 @@ class LinearProgram:
 
     def _solve(self, effort: Effort) -> Solution:
         low, high, cost, size, whole = np.hstack(self._columns)
-        value, equal = np.hstack(self._sides)
+        value, equal, implied = np.hstack(self._sides)
         rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = coo_array((factors * size[columns], (rows, columns)), (self._height, self._width)).tocsr()
         largest = abs(matrix).max(axis=1).toarray().ravel()
@@ -92,10 +95,11 @@ class LinearProgram:
                 raise NoSolution(found.message)
             low[whole] = high[whole] = found.x[whole].round()
             bound = found.mip_dual_bound
-        parts = -matrix[~equal], -value[~equal], matrix[equal], value[equal]
+        least = ~equal & (implied == 0)
+        parts = -matrix[least], -value[least], matrix[equal], value[equal]
         found = linprog(cost, *parts, np.c_[low, high], options={"threads": 1})
         if not found.success:
             raise NoSolution(found.message)
         duals = np.zeros(self._height)
-        duals[equal], duals[~equal] = found.eqlin.marginals, -found.ineqlin.marginals
+        duals[equal], duals[least] = found.eqlin.marginals, -found.ineqlin.marginals
         return Solution(found.x * size, duals * weights * money, money * (found.fun if bound is None else bound))

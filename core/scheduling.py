@@ -37,6 +37,7 @@ class Source(NamedTuple):
     starts: Starts | None = None  # without, it is always on
     tank: Tank | None = None
     zone: int = 0
+    is_switched: bool = False  # it gives `low` or nothing, in each slot as it likes
 
 
 class Store(NamedTuple):
@@ -170,6 +171,8 @@ class _Model:
             flow = self.program.variables(self._count, -line.rating, line.rating, 0.0, self._size)
             for zone, side in zip(line.zones, (-1.0, 1.0), strict=True):
                 self._supplies(zone, [(side, flow)])
+        if any(source.starts for source in task.sources):
+            self._take_turns()
         for cover in task.covers:
             self._cover(cover)
         for energy, floor in zip(self.energies, task.floors, strict=False):
@@ -208,6 +211,8 @@ class _Model:
 
     def _commitment(self, source: Source, cost: Floats) -> Places:
         program, count, starts, can_run = self.program, self._count, source.starts, source.high > 0
+        if source.is_switched:
+            return program.variables(count, 0.0, can_run, cost, 1.0, self._whole)
         if not starts:  # it runs, unless its tank could be dry by then
             tank = source.tank or Tank(np.inf, 0.0, 0.0)
             most = np.cumsum((tank.idle * can_run + tank.slope * source.high) * self._hours)
@@ -266,6 +271,25 @@ class _Model:
             self.program.rows(self._zeros[slots], (utility.imports[slots], buys), (-1.0, bought[slots]))
             self.program.rows(-utility.exports[slots], (-utility.exports[slots], buys), (-1.0, sold[slots]))
         return [(1.0, bought), (-1.0, sold)]
+
+    def _take_turns(self) -> None:
+        """A generator that is on for part of a slot leaves the rest of it to the stores, the utility and shedding.
+
+        Without this it could run at its best load all the time, and never pay for what a battery loses meanwhile.
+        """
+        task = self._task
+        price = min(source.pieces[0][1] for source in task.sources if source.starts)
+        net = sum(task.demand, self._zeros)
+        terms = [own[0] for own in (*self.discharges, self.imports) if own] + self.unbalanced[::2]
+        for source, powers in zip(task.sources, self.powers, strict=True):
+            if not source.starts and (source.pieces[-1][1] <= price or source.low.min() < 0):
+                net = net - source.high
+            elif not source.starts:
+                terms += powers
+        for source, on in zip(task.sources, self.on, strict=True):
+            if source.starts:
+                terms.append((np.minimum(source.high, net.clip(0)), on))
+        self.program.rows(net, *terms, implied=self._whole)
 
     def _cover(self, cover: Cover) -> None:
         program = self.program

@@ -26,7 +26,7 @@ from .units.real import RealUnits, SiteEquations
 from .units.unit import ANGLE_WEIGHT
 
 MAX_REFINEMENTS = 6  # of every step, to show a mode that grows
-LOOK_SECONDS, LOOKS_KEPT = 1.0, 16  # a look for such modes is taken only this far from where the last ones were:
+LOOK_SECONDS, LOOKS_KEPT = 1.0, 200  # a look for such modes is taken only this far from where the last ones were:
 MOVED_VOLTAGE, MOVED_POWER = 0.02, 0.2
 SETPOINT_MARGIN = 0.5  # of its rating, by which a real unit's setpoint may pass its limits to offset its droop
 UNBOUNDED = (-math.inf, math.inf)
@@ -50,7 +50,7 @@ class PhasorPlant:
         # [p_g, voltage setpoint] of each node: a list, since agents' answers fill it one by one.
         self.inputs: list[float] = interleave(rest.p_gen, rest.setpoint).tolist()
         self._busbars = slice(2 * network.size)
-        self._tick, self._finest = tick, max(1, ticks(tick, longest_step)) << MAX_REFINEMENTS
+        self._tick, self._usual_steps = tick, max(1, ticks(tick, longest_step))  # a tick
         self._steppers: dict[int, Stepper] = {}  # by level
         self.witness: Witness | None = None
         self._warnings: list[str] = []
@@ -68,7 +68,7 @@ class PhasorPlant:
         self._switchgear = Switchgear(grid, self.real, darkens)
         self._settle()
         self._configure()
-        self._control = StepControl(tick, max(1, ticks(tick, longest_step)), self._error_weights())
+        self._control = StepControl(tick, self._usual_steps, self._error_weights())
 
     def _error_weights(self) -> Floats | None:
         if not self.real.units:
@@ -408,14 +408,22 @@ class PhasorPlant:
 
     @interpreted
     def _refine_step(self) -> None:
-        if not (growth := self.growth()):
-            return
+        control, before = self._control, self._control.longest_steps
+        if control.is_coarse:  # a long run cannot keep short steps for the sake of a point that it has left
+            control.divide(self._usual_steps)
+        if growth := self.growth():
+            self._show(growth)
+        if control.longest_steps != before:
+            self._steppers = {}
+            if control.is_coarse:
+                self._looked_at = deque([self._looked_at[-1]], LOOKS_KEPT)
+
+    def _show(self, growth: Growth) -> None:
         self._growth = growth
         while self.growth():
-            if self._control.longest_steps >= self._finest:
+            if self._control.longest_steps >= self._usual_steps << MAX_REFINEMENTS:
                 raise Collapse(growth.node, f"{growth}, which no step of the plant can follow")
             self._control.divide(2 * self._control.longest_steps)
-            self._steppers = {}
         step = self._control.longest
         self._warnings = [
             f"At node {growth.node}, {growth}. The plant's step was cut to {step * 1e3:.3g} ms to show it."

@@ -11,6 +11,7 @@ import pytest
 from gridflock import InputError, load_scenario, read_run
 from support import NO_CHECKS, ROOT, cli, paper12, same_trace, simulate, small, summary, write
 from support.deployments import EXAMPLE
+from support.standby import by_the_clock, moves, standby
 
 JAVASCRIPT = ROOT / "examples" / "javascript"
 AGENT = {"command": ["node", JAVASCRIPT.joinpath("sharing.mjs").as_posix()]}
@@ -148,3 +149,16 @@ def test_a_command_that_would_not_be_started_is_refused(tmp_path, command, messa
     assert done.returncode == 2
     assert message in " ".join(done.stderr.split())
     assert not (tmp_path / "out").exists()
+
+
+@needs_node
+@pytest.mark.slow
+def test_an_external_agent_starts_and_stops_a_generator(tmp_path):
+    (tmp_path / "clock.mjs").write_text(f"""
+        import {{ serve }} from "{JAVASCRIPT.joinpath("wire.mjs").as_uri()}";
+        const step = ({{ tick, p_gen, setpoint }}) => ({{ p_gen, setpoint, run: 10 <= tick && tick < 40 }});
+        serve({{ send: () => ({{}}), step }});""")
+    scenario = standby(tick=0.1, **by_the_clock(start_at=1, stop_at=4))
+    external = {"external": {"diesel": {"command": ["node", "clock.mjs"]}}}
+    run = over_mqtt(tmp_path / "js", write(tmp_path / "s.yaml", scenario | external))
+    assert moves(run, "diesel") == moves(simulate(tmp_path / "python", scenario), "diesel") != []

@@ -142,6 +142,15 @@ def test_of_two_switched_loads_the_cheaper_goes_whole_and_returns_when_there_is_
     assert not run["p_out"][:, run.nodes.index("dear")].any()
 
 
+@pytest.mark.slow
+def test_a_switched_load_goes_as_planned_so_that_the_battery_lasts_for_the_rest(tmp_path):
+    """The battery holds the shop's 2.5 kWh, and a third of what the pump would take."""
+    pump = PUMP | {"shed": PUMP["shed"] | {"switched": True, "min_off": 10}}
+    run = simulate(tmp_path, site([BATTERY | {"capacity": "4 kWh", "charge": "82%"}, pump], 300, plan=PLAN))
+    assert not run.summary["dark"] and not run.summary["reason"]
+    assert 1.0 < run.summary["energy"]["shed_kwh"] < 1.5
+
+
 @pytest.mark.parametrize(("price", "made"), [(0.22, 60), (0.28, 0)])
 def test_with_sell_above_buy_it_takes_the_cheaper_side(tmp_path, price, made):
     """To buy 30 kW costs 6 an hour. To make 60 kW and sell 30 costs 4.2 at the first price, and 7.8 at the second."""

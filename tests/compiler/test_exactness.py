@@ -25,6 +25,7 @@ START = """class Case:
 # Each is the body of a step. These run compiled...
 TAKEN = {
     "an inner loop with the outer's variable": "for x in self.list:\n for x in range(3): pass\n self.found = x",
+    "a fixed tuple, counted": "for k, key in enumerate(('z', 'y', 'x')):\n self.record[key] = k\n if k: break",
     "max with a NaN": "self.found = max(self.nan, 1.0), max(1.0, self.nan), min(self.array.tolist())",
     "a tuple and a list": "self.found = (1.0, 2.0) == self.list, self.list != tuple(self.list)",
     "sorted": "self.found = sorted(self.record)\nself.record['x'] = 0.0",

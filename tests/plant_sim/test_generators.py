@@ -11,7 +11,8 @@ from gridflock.studies.stability.analysis import analyze
 from gridflock.testbed.setup.devices import Rehearsal, check_watchable
 from gridflock.testbed.setup.run_setup import prepare
 from support import NO_CHECKS, cli, paper12, same_trace, simulate, write
-from support.outages import assert_energy_balances, failed, kilowatts
+from support.balances import energy_imbalance, fuel_imbalance
+from support.outages import failed, kilowatts
 from support.standby import FUEL, OUTAGE, SECOND, START, STATES, by_the_clock, moves, standby
 
 
@@ -88,7 +89,7 @@ def test_fuel_and_energy_balance(black_start):
     assert 400 - result["fuel"][-1, place] == pytest.approx(energy["fuel_l"])
     assert energy["cost_by_kind"]["generator"] == pytest.approx(1.5 * litres + START["cost"], rel=1e-3)
     assert energy["dark_kwh"] == pytest.approx(70 * 2 / 3600)
-    assert_energy_balances(result)
+    assert abs(energy_imbalance(result)) < 1e-3 > abs(fuel_imbalance(result))
 
 
 def test_a_tank_lasts_as_long_as_its_curve_says(tmp_path):

@@ -8,7 +8,8 @@ import pytest
 
 from gridflock import load_scenario, read_run
 from support import ROOT, cli, farm, simulate, write
-from support.outages import assert_energy_balances, failed, kilowatts
+from support.balances import energy_imbalance
+from support.outages import failed, kilowatts
 
 NO_DIESEL = {"at": 0, "trip": {"unit": "diesel"}}
 
@@ -134,7 +135,7 @@ def test_a_battery_charges_on_a_low_tariff_and_discharges_on_a_high_one_and_ener
     run = simulate(tmp_path, farm({"profile": tariff}, {"profile": light}, duration=70, sample=0.1))
     battery = kilowatts(run, "battery")
     assert battery[run.t < 10].max() < -30 and battery[-1] > 30
-    assert_energy_balances(run)
+    assert abs(energy_imbalance(run)) < 1e-3
 
 
 @pytest.mark.slow

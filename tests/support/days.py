@@ -95,7 +95,7 @@ def random_days(seed, days=2, **keys):
         "nodes": nodes[not is_tied :],
         "lines": lines,
     }
-    scenario = {"format": 3, "name": f"days {seed}", "duration": 24 * HOUR * days, "seed": seed, "sample": 60}
+    scenario = {"format": 3, "name": f"days {seed}", "duration": 24 * HOUR * days, "seed": seed}
     return scenario | {"network": {"delay": 0.2, "drop": 0.3}, "grid": grid, "events": events} | keys
 
 

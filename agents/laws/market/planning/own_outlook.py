@@ -74,12 +74,12 @@ class OwnOutlook:
         ahead = self._outlook.between(edges, node, measured)
         fading = [math.exp((edges[0] - edge) / FADING_SECONDS) for edge in edges[:-1]]
         demand = [own + self._more_demand * left for own, left in zip(ahead.demand, fading, strict=True)]
-        tiers, sheddable, renewable = [0.0] * 2 * tables.SHED_TIERS, [0.0] * slots, [0.0] * slots
+        tiers, sheddable, renewable = [0.0] * tables.TIER * tables.SHED_TIERS, [0.0] * slots, [0.0] * slots
         if node.traits.sheds and node.cost:
             sheddable = [node.nameplate["share"] * max(own, 0.0) for own in demand]
             price, size = node.cost.marginal(0.0), max(sheddable)
-            tier = int(clip(1.5 * math.log2(self._highest_price / price), 0, tables.SHED_TIERS - 1))
-            tiers[2 * tier : 2 * tier + 2] = size, size * price
+            at = tables.TIER * int(clip(1.5 * math.log2(self._highest_price / price), 0, tables.SHED_TIERS - 1))
+            tiers[at : at + tables.TIER] = tables.Tier(size, size * price, size * node.traits.switched)
         if node.traits.renewable and not node.tripped:
             factors = (1 + (self._share_available - 1) * left for left in fading)
             most = node.nameplate["p_max"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,21 @@ from .tables import Offer
 
 EFFORT = Effort(gap=0.002, nodes=30)
 FINE = 12  # the steps that are one slot long, and in which a unit is wholly on or off. The next twelve are two
-SPARE = MARGIN + 0.05  # more than the generators ask for, so that they need not overrule the plan
+# It keeps more spare capacity than the generators ask for, so that they seldom overrule it.
+SPARE, SPARE_PER_ERROR = MARGIN + 0.01, 1 / 3
 PENALTY, EAGERNESS = 1000.0, 1e-5  # times the highest price
 PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
+CLEAR = 0.03  # of a switched load's price, by which the planned one keeps clear of it
 NEGLIGIBLE = 1e-3  # of the highest demand
+
+
+class Load(NamedTuple):
+    """One that can be shed, or several at about one price."""
+
+    share: float  # of all such demand
+    price: float
+    is_switched: bool
 
 
 class Planner:
@@ -34,14 +44,19 @@ class Planner:
         slots, head = len(edges) - 1, tables.SERIES + 3 * (len(edges) - 1)
         self._outlook, self._parameters, self._tie = outlook, parameters, tie
         self._highest, self._ordered = parameters["highest_price"], slots_ordered(parameters["plan"])
-        self._edges = np.array(edges)
+        self._edges, self._spare = np.array(edges), SPARE + SPARE_PER_ERROR * min(own.error, 1.0)
         self._demand, self._sheddable, self._renewable = np.reshape(outlook[tables.SERIES : head], (3, slots))
         self._demand += outlook[tables.UNMET]
         offers = [Offer(*outlook[row : row + tables.OFFER]) for row in range(head, len(outlook), tables.OFFER)]
         self._stores = [offer for offer in offers if offer.kind == tables.STORE]
         self._units = [offer for offer in offers if offer.kind != tables.STORE]
-        tiers = np.reshape(outlook[tables.TIERS : tables.SERIES], (-1, 2))
-        self._tiers = [(size / tiers[:, 0].sum(), cost / size) for size, cost in tiers if size > 0]
+        tiers = [tables.Tier(*row) for row in np.reshape(outlook[tables.TIERS : tables.SERIES], (-1, tables.TIER))]
+        self._loads = [
+            Load(power / sum(own.power for own in tiers), tier.cost / tier.power, is_switched)
+            for tier in tiers
+            for power, is_switched in ((tier.power - tier.switched, False), (tier.switched, True))
+            if power > NEGLIGIBLE * tier.power
+        ]
         # The far future is planned in longer steps, and nothing after the run's end, unless the agents outlive it.
         self._hours = np.diff(self._edges.clip(max=own.end if own.end > edges[0] else np.inf)) / 3600
         count, fine = np.count_nonzero(self._hours), max(FINE, self._ordered)
@@ -85,17 +100,14 @@ class Planner:
         head = [self._outlook[tables.ROUND], (self._edges[0] + 1e-6) // self._parameters["plan"]["slot"]]
         least = NEGLIGIBLE * np.abs(self._demand).max()
         try:
-            task = self._task()
-            found = scheduling.cheapest(task, EFFORT)
-            if found.wasted[: self._ordered].max() > least:  # no bid could follow that
-                found = scheduling.cheapest(replace(task, one_way=True), EFFORT)
+            found = self._cheapest(least)
         except (NoSolution, ValueError):
             return [float(own) for own in (*head, 1, 0, *[0] * self._ordered)]
         is_short = any(self._parameters["reserve"].values()) and (found.uncovered[0] > least or self.unheld()[0])
         has_units = bool(self._units or self._stores or self._tie)  # loads that are cut off have nothing to complain of
         ceiling = self._ceiling(found, least)
-        steps = np.minimum(np.arange(self._ordered), len(task.hours) - 1)
-        nothing = np.zeros(len(task.hours))
+        steps = np.minimum(np.arange(self._ordered), len(found.prices) - 1)
+        nothing = np.zeros(len(found.prices))
         rows: list[tuple[float, list[Floats]]] = []
         for offer, on, power, scarcity in zip(self._units, found.on, found.powers, found.scarcity, strict=False):
             adds = np.clip(scarcity, 0.0, max(ceiling - offer.last_price, 0.0))
@@ -109,21 +121,37 @@ class Planner:
             *head,
             has_units and found.unbalanced.max() > least,
             has_units and is_short,
-            *found.prices.clip(-ceiling, ceiling)[steps],
+            *self._prices(found, least).clip(-ceiling, ceiling)[steps],
         ]
         for unit, columns in rows:
             table += [unit, *np.transpose([own[steps] for own in columns]).ravel()]
         return [float(own) for own in table]
 
+    def _cheapest(self, least: float) -> scheduling.Schedule:
+        task = self._task()
+        found = scheduling.cheapest(task, EFFORT)
+        if found.wasted[: self._ordered].max() > least:  # no bid could follow that
+            found = scheduling.cheapest(replace(task, one_way=True), EFFORT)
+        return found
+
+    def _prices(self, found: scheduling.Schedule, least: float) -> Floats:
+        """Those at which the market sheds the switched loads that the plan does. A dual knows nothing of them."""
+        prices = found.prices
+        for load, shed in zip(self._loads, found.powers[len(self._units) + 1 :], strict=True):
+            if load.is_switched:
+                lowest, highest = (1 + CLEAR) * load.price, (1 - CLEAR) * load.price
+                prices = np.where(shed > least, np.maximum(prices, lowest), np.minimum(prices, highest))
+        return prices
+
     def _ceiling(self, found: scheduling.Schedule, least: float) -> float:
         """Of what units bid. They outbid a load only if the plan sheds, and never to fill a reserve while tied."""
         highest = (1 + SCARCE) / 2 * self._highest
         sheds = sum(found.powers[len(self._units) + 1 :], found.unbalanced).max() > least
-        if not self._tiers or (sheds and not (self._tied[0] and found.uncovered.max() > least)):
+        if not self._loads or (sheds and not (self._tied[0] and found.uncovered.max() > least)):
             return float(highest)
         prices = [offer.last_price for offer in self._units] + (self._tie.ahead.buy if self._tie else [])
         prices += [offer.first_price / offer.efficiency for offer in self._stores]
-        return float(min(highest, max(0.6 * min(price for _, price in self._tiers), 1.02 * max(prices, default=0.0))))
+        return float(min(highest, max(0.6 * min(load.price for load in self._loads), 1.02 * max(prices, default=0.0))))
 
     def _task(self) -> Task:
         hours = np.add.reduceat(self._hours[: self._count], self._firsts)
@@ -131,7 +159,9 @@ class Planner:
         sources = [self._source(offer, ones) for offer in self._units]
         sources.append(Source(nothing, self._means(self._renewable), 0.0, [(0.0, 0.0)]))
         sheddable = self._means(self._sheddable)
-        sources += [Source(nothing, share * sheddable, 0.0, [(0.0, price)]) for share, price in self._tiers]
+        for share, price, is_switched in self._loads:
+            power = share * sheddable
+            sources.append(Source(power * is_switched, power, 0.0, [(0.0, price)], is_switched=is_switched))
         stores = [
             Store(-own.p_min * ones, own.p_max * ones, own.content, own.room, own.efficiency, own.first_price)
             for own in self._stores
@@ -164,11 +194,9 @@ class Planner:
     def _needs(self) -> list[Need]:
         needs = self._reserve.needs(self._tied, self._imports)
         if bridge := self._parameters.get("bridge"):
-            net = self._demand - (1 - SPARE) * self._renewable - self._imports
-            # Sun and wind cannot hold an island.
-            needs.append(
-                Need(np.maximum(net, (1 - self._tied) * SPARE * self._demand), 1 - SPARE, 1.5 * bridge / 3600, None)
-            )
+            net = self._demand - (1 - self._spare) * self._renewable - self._imports
+            least = (1 - self._tied) * self._spare * self._demand  # sun and wind cannot hold an island
+            needs.append(Need(np.maximum(net, least), 1 - self._spare, 1.5 * bridge / 3600))
         return needs
 
     def _cover(self, need: Floats, share: float, lasting: float, without: Offer | None, sources: int) -> Cover:

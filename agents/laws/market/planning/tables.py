@@ -1,6 +1,6 @@
 """The two lists of numbers that planning sends: an `outlook` up the tree, and a `schedule` down it.
 
-    outlook   round, census, unmet, SHED_TIERS × (power, its cost), n × demand, n × sheddable, n × renewable, offers
+    outlook   round, census, unmet, SHED_TIERS × `Tier`, n × demand, n × sheddable, n × renewable, offers
     schedule  round, first slot, unbalanced, uncovered, k × price, and for each unit its id and k × `Order`
 
 Two outlooks merge by adding all but their rounds and offers, and joining the offers.
@@ -12,11 +12,18 @@ from .....core.sums import add_up
 from .....core.vectors import is_vector
 
 ROUND, CENSUS, UNMET, TIERS, SHED_TIERS = 0, 1, 2, 3, 8
-SERIES = TIERS + 2 * SHED_TIERS
 FIRST_SLOT, UNBALANCED, UNCOVERED, PRICES = 1, 2, 3, 4
 SOURCE, STARTS, STORE = 0.0, 1.0, 2.0
 LARGEST = 1e30
 MOST_NUMBERS = 7000  # that fit a message
+
+
+class Tier(NamedTuple):
+    """The loads that are shed at about one price."""
+
+    power: float
+    cost: float  # of shedding all that for an hour
+    switched: float  # the part of the power that goes whole
 
 
 class Offer(NamedTuple):
@@ -52,7 +59,8 @@ class Order(NamedTuple):
     energy: float  # that it has at the slot's end
 
 
-OFFER, ORDER = len(Offer._fields), len(Order._fields)
+TIER, OFFER, ORDER = len(Tier._fields), len(Offer._fields), len(Order._fields)
+SERIES = TIERS + TIER * SHED_TIERS
 
 
 def is_sound(table: Any, head: int, row: int) -> bool:
