@@ -45,9 +45,9 @@ def failures(summary):
 
 def cost(seed, given):
     """The judge's search is cut short, so every way is held against the least `best_cost` that any of them got."""
-    found, judged = {}, []
+    found, judged, sample = {}, [], {"sample": given.sample} if given.sample else {}
     for way in given.ways:
-        run = run_of(random_days(seed, tick=given.tick, **WAYS[way]))
+        run = run_of(random_days(seed, tick=given.tick, **WAYS[way]) | sample)
         summary, energy = run.summary, run.summary["energy"]
         imbalance = {"energy": round(energy_imbalance(run), 6), "fuel": round(fuel_imbalance(run), 6)}
         if energy.get("best_cost"):  # a run with no plan and no report has none
@@ -130,6 +130,7 @@ if __name__ == "__main__":
     parser.add_argument("seeds", type=int, nargs="*", default=range(100, 130), help="left out: 100 to 129")
     parser.add_argument("--tick", type=float, default=1.0, help="in seconds")
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS), help="of `cost`")
+    parser.add_argument("--sample", type=float, help="of `cost`, in seconds: the balances are only as fine as this")
     parser.add_argument("--starts", type=int, choices=(3, 6, 12, 24), default=24, help="of `reserve`")
     parser.add_argument("--jobs", type=int, help="left out: one for each core")
     given, sites = parser.parse_args(), []

@@ -19,8 +19,7 @@ from .tables import Offer
 
 EFFORT = Effort(gap=0.002, nodes=30)
 FINE = 12  # the steps that are one slot long, and in which a unit is wholly on or off. The next twelve are two
-# It keeps more spare capacity than the generators ask for, so that they seldom overrule it.
-SPARE, SPARE_PER_ERROR = MARGIN + 0.01, 1 / 3
+SPARE = MARGIN + 0.01  # just over what the generators ask for. If a forecast is wrong, they start by themselves
 PENALTY, EAGERNESS = 1000.0, 1e-5  # times the highest price
 PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
@@ -44,7 +43,7 @@ class Planner:
         slots, head = len(edges) - 1, tables.SERIES + 3 * (len(edges) - 1)
         self._outlook, self._parameters, self._tie = outlook, parameters, tie
         self._highest, self._ordered = parameters["highest_price"], slots_ordered(parameters["plan"])
-        self._edges, self._spare = np.array(edges), SPARE + SPARE_PER_ERROR * min(own.error, 1.0)
+        self._edges = np.array(edges)
         self._demand, self._sheddable, self._renewable = np.reshape(outlook[tables.SERIES : head], (3, slots))
         self._demand += outlook[tables.UNMET]
         offers = [Offer(*outlook[row : row + tables.OFFER]) for row in range(head, len(outlook), tables.OFFER)]
@@ -194,9 +193,9 @@ class Planner:
     def _needs(self) -> list[Need]:
         needs = self._reserve.needs(self._tied, self._imports)
         if bridge := self._parameters.get("bridge"):
-            net = self._demand - (1 - self._spare) * self._renewable - self._imports
-            least = (1 - self._tied) * self._spare * self._demand  # sun and wind cannot hold an island
-            needs.append(Need(np.maximum(net, least), 1 - self._spare, 1.5 * bridge / 3600))
+            net = self._demand - (1 - SPARE) * self._renewable - self._imports
+            least = (1 - self._tied) * SPARE * self._demand  # sun and wind cannot hold an island
+            needs.append(Need(np.maximum(net, least), 1 - SPARE, 1.5 * bridge / 3600))
         return needs
 
     def _cover(self, need: Floats, share: float, lasting: float, without: Offer | None, sources: int) -> Cover:
