@@ -36,7 +36,9 @@ WAYS = {
 
 def run_of(scenario):
     with tempfile.TemporaryDirectory() as folder:
-        return simulate(Path(folder), scenario, one_of_many=True)
+        run = simulate(Path(folder), scenario, one_of_many=True)
+        assert len(run.t)  # which reads the trace, before its folder goes
+        return run
 
 
 def failures(summary):

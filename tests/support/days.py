@@ -22,7 +22,7 @@ def random_days(seed, days=2, **keys):
         points = [[HOUR * hour, round(float(value), 3)] for hour, value in zip(hours.tolist(), values, strict=True)]
         events.append({"profile": {"node": node, "of": of, "unit": "kW", "points": points}})
 
-    loads = draw.randint(2, 4)
+    loads, lacking = draw.randint(2, 4), 0.0  # at the start, beyond what the running generators can give
     for k, share in enumerate(shares(draw, loads)):
         demand = peak * share * _demand(draw, hours)
         node = {
@@ -33,6 +33,7 @@ def random_days(seed, days=2, **keys):
         }
         if k and draw.random() < 0.5:
             node["shed"] = {"share": "100%", "price": price(draw.uniform(1.5, 5)), "switched": draw.random() < 0.4}
+        lacking += demand[0]
         firm += 0.0 if "shed" in node else demand
         nodes.append(node)
         carried.append(1.1 * peak * share)
@@ -58,9 +59,10 @@ def random_days(seed, days=2, **keys):
             "generator",
             power,
             p_min=kw(power * draw.uniform(0.2, 0.35)),
-            running=not is_tied and (k == 0 or not stores),
+            running=not is_tied and (k == 0 or (not stores and lacking > 0)),
             **own,
         )
+        lacking -= 0.9 * power
     power = max(peak * draw.uniform(0.4, 0.9), 1.2 * float(np.max(firm)) * is_tied)
     lasting = draw.uniform(2.8, 5) if is_tied and not generators else draw.uniform(1.5, 4)
     for share in shares(draw, stores):
