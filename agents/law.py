@@ -31,6 +31,7 @@ class Totals(_Totals):
 
     stores: int = 0  # how many storages there are
     longest_start: float | None = None  # in seconds, if any generator starts and stops
+    longest_rest: float = 0.0  # of their `min_rest`
 
 
 class Law(ABC):

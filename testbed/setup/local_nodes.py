@@ -72,6 +72,7 @@ def totals_of(scenario: Scenario, network: Network, rest: Rest, stiffening: list
     )
     totals.stores = sum(node.traits.stores for node in grid.nodes)
     totals.longest_start = max((float(node.start.time) for node in grid.nodes if node.start), default=None)
+    totals.longest_rest = max((float(node.start.min_rest) for node in grid.nodes if node.start), default=0.0)
     return totals
 
 

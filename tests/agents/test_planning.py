@@ -79,6 +79,28 @@ def test_with_no_plan_idle_generators_stop_but_for_one(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_generator_runs_on_until_the_battery_could_outlast_its_rest(tmp_path):
+    """The battery could carry the shop for 4 min, and the generator must rest for 10."""
+    diesel = DIESEL | {"running": True, "p_min": "32 kW", "start": {"time": 5, "min_rest": "10 min"}}
+    battery = BATTERY | {"capacity": "40 kWh", "charge": "5.5%", "charge_min": "0%"}
+    run = simulate(tmp_path, site([battery, diesel], 400))
+    assert run.passed and np.nanmin(run["running"]) == 1
+
+
+@pytest.mark.slow
+def test_a_generator_makes_way_for_curtailed_sun_but_the_last_one_stays(tmp_path):
+    """The small one alone could not take over from the large one."""
+    large = DIESEL | {"id": "large", "running": True, "p_min": "22 kW", "fuel": DIESEL["fuel"] | {"full": "22 L/h"}}
+    small = DIESEL | {"id": "small", "running": True, "p_min": "2 kW", "p_max": "20 kW", "rating": "40 kVA"}
+    small["fuel"] = DIESEL["fuel"] | {"idle": "1 L/h", "full": "5 L/h"}
+    run = simulate(
+        tmp_path, site([large, small, {"id": "roof", "kind": "solar", "rating": "50 kVA", "p_max": "40 kW"}], 200)
+    )
+    assert run.passed and [at(run, "running", name, 200) for name in ("large", "small")] == [0, 1]
+    assert at(run, "p_out", "roof", 200) > 27
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"crash": "battery"}, {"partition": [["diesel"]]}])
 def test_a_generator_that_cannot_hear_the_battery_starts_before_that_is_empty(tmp_path, fault):
     scenario = site([BATTERY | {"capacity": "5 kWh", "charge": "80%"}, DIESEL], 130, {"at": 10} | fault)

@@ -75,6 +75,7 @@ class Market(Law):
             tuned |= {
                 "bridge": parameters["bridge"] or BRIDGE_SECONDS + 2 * totals.longest_start,
                 "stores": totals.stores,
+                "rest": totals.longest_rest,
             }
         return tuned | settings.completed(parameters)
 
@@ -100,9 +101,8 @@ class Market(Law):
         self._blank: Message = {name: 0.0 for name in Market.message_fields if name not in starting.FIELDS}
         if not node.on_site:
             del self._blank["share"]
-        highest, bridge = self.parameters["highest_price"], self.parameters.get("bridge")
-        self._starting = starting.Starting(node, h, highest, bridge, self.parameters["stores"]) if bridge else None
-        self._switch = Switch(node, h, highest, measured) if node.traits.switched else None
+        self._starting = starting.Starting(node, h, self.parameters) if self.parameters.get("bridge") else None
+        self._switch = Switch(node, h, self.parameters["highest_price"], measured) if node.traits.switched else None
         self._side = Side(node) if node.traits.ties else None
 
     def rejoin(self, measured: Measurement, heard: Inbox) -> None:
@@ -222,6 +222,7 @@ class Market(Law):
             pairs.append((message[key], 0.0))
         if self._starting:
             pairs.append((message["spare"], size))
+            pairs.append((message["relief"], size))
             pairs.append((message["lasts"], message["lasts"] / NEWS**2))
             for key in ("stores", "next_on", "next_off"):
                 pairs.append((message[key], 0.0))

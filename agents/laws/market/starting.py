@@ -3,7 +3,9 @@
 A plan says when a generator should run. It starts without one if the site needs it, and never stops while it does.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 from zlib import crc32
 
 from ....core.declared import Signal
@@ -13,6 +15,7 @@ from ...node import LocalNode
 
 MARGIN = 0.1  # of each unit's power, which does not count as spare; of the sun and the wind, which may fail
 HANDOVER = 1.03  # times what a generator gives: what the others must have to spare, for it to stop
+RESTS = 2.0  # times a generator's `min_rest`: for how long storage must be able to stand in, for it to stop
 LOW_FREQUENCY = 2.0  # rad/s below the reference
 SCARCE = 1.4  # times the highest price: only a toll makes it so high, as behind a full line
 START_SECONDS, STOP_SECONDS = 2.0, 10.0  # for which a reason must have held, besides the age of the news
@@ -25,6 +28,9 @@ NOBODY, MOVING = 1e30, -1e30  # in `lasts`, `next_on` and `next_off`
 _ONLY = ("bridge",)
 FIELDS = {
     "spare": Signal("power", "what its side's units could give more, less a margin and what is shed", only=_ONLY),
+    "relief": Signal(
+        "power", "the same throughout a generator's rest, with sun and wind that are curtailed", only=_ONLY
+    ),
     "stores": Signal("number", "how many storages its side has, and a million more if it is tied", only=_ONLY),
     "lasts": Signal("time", "for how long the emptiest of those could give its whole power", only=_ONLY),
     "next_on": Signal("number", "the lowest rank of its side's generators that could start", only=_ONLY),
@@ -36,6 +42,7 @@ class Fleet(NamedTuple):
     """Of a unit, or of a side of the tree. `FIELDS` says what each is."""
 
     spare: float
+    relief: float
     stores: float
     lasts: float
     next_on: float
@@ -43,11 +50,13 @@ class Fleet(NamedTuple):
 
 
 class Starting:
-    def __init__(self, node: LocalNode, tick: float, highest_price: float, bridge: float, stores: int) -> None:
+    def __init__(self, node: LocalNode, tick: float, parameters: Mapping[str, Any]) -> None:
         """A storage counts for what it could give for `bridge` seconds. The site has `stores` of them."""
+        highest_price = parameters["highest_price"]
         self._node, self._tick, self._scarce = node, tick, SCARCE * highest_price
-        self._bridge, self._all_stores = bridge / 3600, stores
-        self._spare = self._stores = 0.0
+        self._bridge, self._all_stores = parameters["bridge"] / 3600, parameters["stores"]
+        self._rest = self._bridge + RESTS * parameters["rest"] / 3600
+        self._spare = self._relief = self._stores = 0.0
         self._lasts = self._next_on = self._next_off = NOBODY
         self._marginal = self._mean_cost = self._rank = 0.0
         if node.start and node.cost and (most := node.nameplate["p_max"]):
@@ -64,40 +73,49 @@ class Starting:
         node, traits, most = self._node, self._node.traits, self._node.p_max
         giving = measured["p_out"] if node.real else measured["p_gen"]
         self._stores = 1.0 if traits.stores else TIED if traits.ties and measured["breaker"] and most > 0 else 0.0
+        lasting = math.inf
         if traits.stores:
             left, plate = max(stored(node, measured) - kept, 0.0), node.nameplate
             self._lasts = (
                 3600 * stored(node, measured) * plate["efficiency"] / plate["p_max"] if plate["p_max"] else NOBODY
             )
-            most = min(most, left * plate["efficiency"] / self._bridge)
+            most, lasting = (
+                min(most, left * plate["efficiency"] / self._bridge),
+                left * plate["efficiency"] / self._rest,
+            )
         elif traits.engine:
             state = measured["state"]
             most = node.nameplate["p_max"] if state == "starting" or state == "synchronising" else most
             if state == "unloading" or ("fuel" in measured and measured["fuel"] < node.fuel["full"] * self._bridge):
                 most = 0.0
         if traits.forms_grid:
-            self._spare = (most if traits.ties else (1 - MARGIN) * most) - giving
+            share = 1.0 if traits.ties else 1 - MARGIN
+            self._spare, self._relief = share * most - giving, share * min(most, lasting) - giving
         else:
             self._spare = -giving if traits.sheds else -MARGIN * giving
+            self._relief = (1 - MARGIN) * most - giving if traits.renewable else self._spare
 
     def _gathered(self, sides: Inbox, but: str | None) -> Fleet:
-        spare, stores, lasts, next_on, next_off = self._spare, self._stores, self._lasts, self._next_on, self._next_off
+        spare, relief, stores, lasts = self._spare, self._relief, self._stores, self._lasts
+        next_on, next_off = self._next_on, self._next_off
         for name, heard in sides.items():
             if name != but:
-                spare, stores, lasts = spare + heard["spare"], stores + heard["stores"], min(lasts, heard["lasts"])
+                spare, relief = spare + heard["spare"], relief + heard["relief"]
+                stores, lasts = stores + heard["stores"], min(lasts, heard["lasts"])
                 next_on, next_off = min(next_on, heard["next_on"]), min(next_off, heard["next_off"])
-        return Fleet(spare, stores, lasts, next_on, next_off)
+        return Fleet(spare, relief, stores, lasts, next_on, next_off)
 
     def tell(self, sides: Inbox, neighbour: str, message: Message) -> None:
         fleet = self._gathered(sides, neighbour)
-        message["spare"], message["stores"], message["lasts"] = fleet.spare, fleet.stores, fleet.lasts
+        message["spare"], message["relief"] = fleet.spare, fleet.relief
+        message["stores"], message["lasts"] = fleet.stores, fleet.lasts
         message["next_on"], message["next_off"] = fleet.next_on, fleet.next_off
 
     def decide(
         self, measured: Measurement, sides: Inbox, price: float, error: float, span: float, planned: bool | None
     ) -> bool:
         """At a generator: whether it is to run. `error` is the frequency less its reference."""
-        spare, stores, lasts, next_on, next_off = self._gathered(sides, None)
+        spare, relief, stores, lasts, next_on, next_off = self._gathered(sides, None)
         state, h = measured["state"], self._tick
         # A storage that is not heard will run out with no warning.
         is_deaf = (stores - TIED if stores >= TIED else stores) < self._all_stores
@@ -131,7 +149,9 @@ class Starting:
         else:
             is_idle = not planned
         is_idle = is_surplus or (is_idle and not is_prudent and self._keeps_for <= 0)
-        can_go = spare - self._spare > HANDOVER * max(measured["p_out"], 0.0) and measured["wait"] <= 0
+        giving = max(measured["p_out"], 0.0)  # curtailed sun may take much of it, but cannot hold the island
+        can_go = relief - self._relief > HANDOVER * giving and spare - self._spare > MARGIN * giving
+        can_go = can_go and measured["wait"] <= 0
         self._next_off = -self._rank if is_idle and can_go and not is_urgent else NOBODY
         self._idle_for = self._idle_for + h if self._next_off < NOBODY and self._next_off <= next_off else 0.0
         if self._idle_for > STOP_SECONDS + 2 * span:
