@@ -170,9 +170,9 @@ class Market(Law):
         """Whether a plan wants its generator to run."""
         return None
 
-    def _kept(self) -> float:
-        """The energy that a plan has its storage keep in reserve."""
-        return 0.0
+    def _kept(self) -> float | None:
+        """The energy that a plan has its unit keep in reserve."""
+        return None
 
     def _price_for_unit(self) -> float:
         """A load sheds only once the shortage has outlasted the age of the news. Meanwhile its relay stands guard."""

@@ -14,6 +14,7 @@ from ...law import Inbox
 from ...node import LocalNode
 
 MARGIN = 0.1  # of each unit's power, which does not count as spare; of the sun and the wind, which may fail
+PLANNED_MARGIN = 0.05  # in its place under a plan, which keeps the whole of it, but only on a slot's mean
 HANDOVER = 1.03  # times what a generator gives: what the others must have to spare, for it to stop
 RESTS = 2.0  # times a generator's `min_rest`: for how long storage must be able to stand in, for it to stop
 LOW_FREQUENCY = 2.0  # rad/s below the reference
@@ -68,14 +69,14 @@ class Starting:
         self._leaving_for, self._bids_none = -1.0, False  # since it chose to stop
         self.surprises = 0  # how often it has gone its own way
 
-    def weigh(self, measured: Measurement, kept: float) -> None:
-        """Its own unit's part. `kept` is the energy that a storage holds in reserve."""
+    def weigh(self, measured: Measurement, kept: float | None) -> None:
+        """Its own unit's part. `kept` is the energy that a plan has it hold in reserve, or None with no plan."""
         node, traits, most = self._node, self._node.traits, self._node.p_max
         giving = measured["p_out"] if node.real else measured["p_gen"]
         self._stores = 1.0 if traits.stores else TIED if traits.ties and measured["breaker"] and most > 0 else 0.0
         lasting = math.inf
         if traits.stores:
-            left, plate = max(stored(node, measured) - kept, 0.0), node.nameplate
+            left, plate = max(stored(node, measured) - (kept or 0.0), 0.0), node.nameplate
             self._lasts = (
                 3600 * stored(node, measured) * plate["efficiency"] / plate["p_max"] if plate["p_max"] else NOBODY
             )
@@ -89,7 +90,7 @@ class Starting:
             if state == "unloading" or ("fuel" in measured and measured["fuel"] < node.fuel["full"] * self._bridge):
                 most = 0.0
         if traits.forms_grid:
-            share = 1.0 if traits.ties else 1 - MARGIN
+            share = 1.0 if traits.ties else 1 - (MARGIN if kept is None else PLANNED_MARGIN)
             self._spare, self._relief = share * most - giving, share * min(most, lasting) - giving
         else:
             self._spare = -giving if traits.sheds else -MARGIN * giving

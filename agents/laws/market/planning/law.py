@@ -150,8 +150,8 @@ class PlanningMarket(Market):
     def _planned_run(self) -> bool | None:
         return self._is_wanted if self._is_planned else None
 
-    def _kept(self) -> float:
-        return self._order.kept
+    def _kept(self) -> float | None:
+        return self._order.kept if self._is_planned else None
 
     def _bid(self, measured: Measurement) -> Curve | None:
         node, order, price = self.node, self._order, self._planned_price

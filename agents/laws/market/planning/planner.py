@@ -19,7 +19,6 @@ from .tables import Offer
 
 EFFORT = Effort(gap=0.002, nodes=30)
 FINE = 12  # the steps that are one slot long, and in which a unit is wholly on or off. The next twelve are two
-SPARE = MARGIN + 0.01  # just over what the generators ask for. If a forecast is wrong, they start by themselves
 PENALTY, EAGERNESS = 1000.0, 1e-5  # times the highest price
 PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
@@ -193,9 +192,9 @@ class Planner:
     def _needs(self) -> list[Need]:
         needs = self._reserve.needs(self._tied, self._imports)
         if bridge := self._parameters.get("bridge"):
-            net = self._demand - (1 - SPARE) * self._renewable - self._imports
-            least = (1 - self._tied) * SPARE * self._demand  # sun and wind cannot hold an island
-            needs.append(Need(np.maximum(net, least), 1 - SPARE, 1.5 * bridge / 3600))
+            net = self._demand - (1 - MARGIN) * self._renewable - self._imports
+            least = (1 - self._tied) * MARGIN * self._demand  # sun and wind cannot hold an island
+            needs.append(Need(np.maximum(net, least), 1 - MARGIN, 1.5 * bridge / 3600))
         return needs
 
     def _cover(self, need: Floats, share: float, lasting: float, without: Offer | None, sources: int) -> Cover:
