@@ -59,10 +59,14 @@ class Starting:
         self._rest = self._bridge + RESTS * parameters["rest"] / 3600
         self._spare = self._relief = self._stores = 0.0
         self._lasts = self._next_on = self._next_off = NOBODY
-        self._marginal = self._mean_cost = self._rank = 0.0
+        self._marginal = self._mean_cost = self._rank = self._stopgap = 0.0
         if node.start and node.cost and (most := node.nameplate["p_max"]):
             self._marginal, self._mean_cost = node.cost.marginal(most), node.cost.value(most) / most
-            self._rank = self._mean_cost / highest_price + 1e-15 * crc32(node.id.encode())
+            apart, hours = 1e-15 * crc32(node.id.encode()), max(node.start["min_run"], STAYING_SECONDS) / 3600
+            self._rank = self._mean_cost / highest_price + apart
+            # Under a plan it is needed only until the next one, so the cost of its shortest run is its rank.
+            shortest = node.start["cost"] + hours * node.cost.value(node.nameplate["p_min"])
+            self._stopgap = shortest / highest_price + apart
         self._needed_for = self._idle_for = 0.0
         self._trusts_for = DOUBT_SECONDS  # the storages that it does not hear
         self._keeps_for = self._retry = SETTLING_SECONDS  # `_keeps_for` binds neither need nor surplus
@@ -89,12 +93,13 @@ class Starting:
             most = node.nameplate["p_max"] if state == "starting" or state == "synchronising" else most
             if state == "unloading" or ("fuel" in measured and measured["fuel"] < node.fuel["full"] * self._bridge):
                 most = 0.0
+        margin = MARGIN if kept is None else PLANNED_MARGIN
         if traits.forms_grid:
-            share = 1.0 if traits.ties else 1 - (MARGIN if kept is None else PLANNED_MARGIN)
+            share = 1.0 if traits.ties else 1 - margin
             self._spare, self._relief = share * most - giving, share * min(most, lasting) - giving
         else:
-            self._spare = -giving if traits.sheds else -MARGIN * giving
-            self._relief = (1 - MARGIN) * most - giving if traits.renewable else self._spare
+            self._spare = -giving if traits.sheds else -margin * giving
+            self._relief = (1 - margin) * most - giving if traits.renewable else self._spare
 
     def _gathered(self, sides: Inbox, but: str | None) -> Fleet:
         spare, relief, stores, lasts = self._spare, self._relief, self._stores, self._lasts
@@ -130,8 +135,8 @@ class Starting:
             return False
         if state == "off" or state == "resting":
             self._leaving_for, self._idle_for, self._retry = -1.0, 0.0, SETTLING_SECONDS
-            self._next_on = self._rank if state == "off" else NOBODY
-            has_turn = self._rank <= next_on
+            rank = self._rank if planned is None else self._stopgap
+            self._next_on, has_turn = rank if state == "off" else NOBODY, rank <= next_on
             is_needed = is_urgent or (has_turn and (spare < 0 or (is_prudent and self._keeps_for <= 0)))
             self._needed_for = self._needed_for + h if is_needed else 0.0
             if self._needed_for > (START_SECONDS + span) * (1 if has_turn else 3):

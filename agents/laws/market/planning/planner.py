@@ -10,7 +10,7 @@ from .....core import scheduling
 from .....core.linear_program import Effort, Floats, NoSolution
 from .....core.scheduling import Cover, Source, Starts, Store, Tank, Task, Utility
 from ....outlook import Outlook
-from ..starting import MARGIN, SCARCE
+from ..starting import MARGIN, PLANNED_MARGIN, SCARCE
 from . import tables
 from .own_outlook import Tie
 from .reserve import Need, Reserve
@@ -23,6 +23,7 @@ PENALTY, EAGERNESS = 1000.0, 1e-5  # times the highest price
 PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
 CLEAR = 0.03  # of a switched load's price, by which the planned one keeps clear of it
+SLACK = 0.01  # that it keeps beyond the generators' own margin, so that none starts by itself
 NEGLIGIBLE = 1e-3  # of the highest demand
 
 
@@ -192,9 +193,10 @@ class Planner:
     def _needs(self) -> list[Need]:
         needs = self._reserve.needs(self._tied, self._imports)
         if bridge := self._parameters.get("bridge"):
-            net = self._demand - (1 - MARGIN) * self._renewable - self._imports
+            share = 1 - PLANNED_MARGIN - SLACK
+            net = _highest(self._demand - share * self._renewable) - self._imports
             least = (1 - self._tied) * MARGIN * self._demand  # sun and wind cannot hold an island
-            needs.append(Need(np.maximum(net, least), 1 - MARGIN, 1.5 * bridge / 3600))
+            needs.append(Need(np.maximum(net, least), share, 1.5 * bridge / 3600))
         return needs
 
     def _cover(self, need: Floats, share: float, lasting: float, without: Offer | None, sources: int) -> Cover:
@@ -203,3 +205,10 @@ class Planner:
         ready = (min(own.p_max, own.room * own.efficiency / lasting) for own in self._stores)
         most = sum(units) + sum(part * power for part, power in zip(stores, ready, strict=True))
         return Cover(self._peaks(need).clip(max=most), units + [0.0] * (sources - len(units)), stores, lasting)
+
+
+def _highest(means: Floats) -> Floats:
+    """Within each slot, if it moves evenly from one slot's middle to the next."""
+    around = np.pad(means, 1, "edge")
+    highest: Floats = np.maximum(means, (means + np.maximum(around[:-2], around[2:])) / 2)
+    return highest
