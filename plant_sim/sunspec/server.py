@@ -34,12 +34,13 @@ async def serving(device: SimulatedDevice, port: int = 0) -> AsyncIterator[Addre
 
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     memory = SimData(FIRST_REGISTER, count=len(device.registers()) // 2, values=0, datatype=DataType.REGISTERS)
-    server = ModbusTcpServer(SimDevice(1, memory, action=act), address=(LOOPBACK, port))
+    # Its annotations differ between releases of pymodbus.
+    server: Any = ModbusTcpServer(SimDevice(1, memory, action=act), address=(LOOPBACK, port))
     try:
         await server.serve_forever(background=True)
     except RuntimeError:
         raise InfrastructureError(f"cannot listen on {LOOPBACK} for a device. Check this machine's limits.") from None
     try:
-        yield Address(LOOPBACK, server.transport.sockets[0].getsockname()[1])  # type: ignore[attr-defined]
+        yield Address(LOOPBACK, server.transport.sockets[0].getsockname()[1])
     finally:
-        await server.shutdown()  # type: ignore[no-untyped-call]
+        await server.shutdown()

@@ -12,6 +12,7 @@ from ....core.declared import Signal
 from ....core.messages import Measurement, Message
 from ...law import Inbox
 from ...node import LocalNode
+from .tree import forming_seconds
 
 MARGIN = 0.1  # of each unit's power, which does not count as spare; of the sun and the wind, which may fail
 PLANNED_MARGIN = 0.05  # in its place under a plan, which keeps the whole of it, but only on a slot's mean
@@ -68,6 +69,7 @@ class Starting:
             shortest = node.start["cost"] + hours * node.cost.value(node.nameplate["p_min"])
             self._stopgap = shortest / highest_price + apart
         self._needed_for = self._idle_for = 0.0
+        self._forms_for = forming_seconds(tick)  # till then a lack of spare may be that of a part of the site
         self._trusts_for = DOUBT_SECONDS  # the storages that it does not hear
         self._keeps_for = self._retry = SETTLING_SECONDS  # `_keeps_for` binds neither need nor surplus
         self._leaving_for, self._bids_none = -1.0, False  # since it chose to stop
@@ -128,7 +130,7 @@ class Starting:
         self._trusts_for = self._trusts_for - h if is_deaf else max(lasts - 3600 * self._bridge, DOUBT_SECONDS)
         is_urgent = error < -LOW_FREQUENCY or price > self._scarce
         is_prudent = self._trusts_for < 0 and stores < TIED
-        self._keeps_for -= h
+        self._keeps_for, self._forms_for = self._keeps_for - h, self._forms_for - h
         self._next_on = self._next_off = NOBODY
         if state == "tripped" or state == "dry":
             self._leaving_for = -1.0
@@ -137,7 +139,8 @@ class Starting:
             self._leaving_for, self._idle_for, self._retry = -1.0, 0.0, SETTLING_SECONDS
             rank = self._rank if planned is None else self._stopgap
             self._next_on, has_turn = rank if state == "off" else NOBODY, rank <= next_on
-            is_needed = is_urgent or (has_turn and (spare < 0 or (is_prudent and self._keeps_for <= 0)))
+            is_short = spare < 0 and self._forms_for <= 0
+            is_needed = is_urgent or (has_turn and (is_short or (is_prudent and self._keeps_for <= 0)))
             self._needed_for = self._needed_for + h if is_needed else 0.0
             if self._needed_for > (START_SECONDS + span) * (1 if has_turn else 3):
                 self._go_own_way(planned is not True)

@@ -66,3 +66,8 @@ class Tree:
     def tell(self, neighbour: str, message: Message) -> None:
         message["root"], message["beat"], message["distance"] = self.root, self._beat, self._distance
         message["role"] = self._roles[neighbour]
+
+
+def forming_seconds(tick: float) -> float:
+    """After an agent's start, for which it may not yet hear of the whole site."""
+    return max(8.0, 16 * tick)

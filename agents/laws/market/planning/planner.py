@@ -18,7 +18,7 @@ from .settings import slots_ordered
 from .tables import Offer
 
 EFFORT = Effort(gap=0.002, nodes=30)
-FINE = 12  # the steps that are one slot long, and in which a unit is wholly on or off. The next twelve are two
+FINE = 12  # the steps that are one slot long. As many more are two, and in all those a unit is wholly on or off
 PENALTY, EAGERNESS = 1000.0, 1e-5  # times the highest price
 PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
@@ -173,7 +173,7 @@ class Planner:
         # What is kept in a slot must be there when it begins. In an outage less is needed as it goes on.
         task.floors = [self._peaks(np.maximum(own, np.append(own[1:], 0.0))) for own in self._kept]
         task.covers = [self._cover(*own, len(sources)) for own in self._needs()]
-        task.eagerness, task.decided = EAGERNESS * self._highest, max(FINE, self._ordered)
+        task.eagerness, task.decided = EAGERNESS * self._highest, max(FINE, self._ordered) + FINE
         return task
 
     def _source(self, offer: Offer, ones: Floats) -> Source:

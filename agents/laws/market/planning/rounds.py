@@ -10,11 +10,11 @@ from .....core.declared import Signal
 from .....core.messages import Message
 from .....core.units import ticks
 from ....law import Inbox
+from ..tree import forming_seconds
 from . import tables
 
 REPEAT_SECONDS, SLOWEST_REPEAT_SECONDS = 0.5, 8.0  # between two tries; the gap grows, for the sake of a narrow link
 STEADY_SECONDS = 3.0  # for which a new census must have stood, besides twice the age of the news
-FORMING_SECONDS, FORMING_TICKS = 8.0, 16  # the tree is given the longer of these, after an agent's start
 PAUSE_SECONDS = 20.0  # the least time from a round to one that is called, but for the first
 
 FIELDS = {
@@ -55,7 +55,7 @@ class Rounds:
         elif (
             total != self._planned_for
             and self._steady_for > STEADY_SECONDS + 2 * span
-            and self._lived > max(FORMING_SECONDS, FORMING_TICKS * self._tick)
+            and self._lived > forming_seconds(self._tick)
         ):
             pause = PAUSE_SECONDS * (1 if self.outlook[tables.ROUND] == self.number else 6) + 4 * span
             number = now if self.number < 0 or (now - self.number) * self._tick > pause else number
