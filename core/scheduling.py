@@ -241,21 +241,7 @@ class _Model:
                     break
                 binds = binds[can_run[binds + back]]
                 program.add(rows[binds + back], -1.0, change[binds])
-        if self._whole.any() and not self._whole.all():
-            self._start_later(starts, on[~self._whole], up[~self._whole], self._hours[~self._whole])
         return on
-
-    def _start_later(self, starts: Starts, on: Places, up: Places, hours: Floats) -> None:
-        """Where it can be partly on, it still pays for one whole start and one shortest run, if it starts at all.
-
-        Otherwise a little energy would always look cheaper later, and each plan would stop it too soon.
-        """
-        program = self.program
-        is_used = program.variables(1, 0.0, 1.0, 0.0, 1.0, whole=True)
-        unpaid = program.variables(1, 0.0, 1.0, starts.cost, 1.0)
-        program.rows(0 * hours, (1.0, is_used), (-1.0, up))
-        program.add(program.rows(np.zeros(1), (1.0, unpaid), (-1.0, is_used)), 1.0, up)
-        program.add(program.rows(np.zeros(1), (-min(starts.min_run, hours.sum()), is_used)), hours, on)
 
     def _store(self, store: Store) -> list[Term]:
         program, hours, efficiency = self.program, self._hours, store.efficiency
