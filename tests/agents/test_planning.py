@@ -71,6 +71,26 @@ def test_with_no_plan_one_generator_starts_before_the_battery_is_empty(tmp_path)
     assert not at(run, "running", "diesel", 10)
 
 
+def test_no_generator_starts_for_the_part_of_the_site_that_is_heard_first(tmp_path):
+    roof = {"id": "roof", "kind": "solar", "rating": "25 kVA", "p_max": "20 kW"}
+    battery, late = (
+        BATTERY | {"capacity": "100 kWh", "charge": "90%"},
+        {"at": 0, "until": 6, "partition": [["battery"]]},
+    )
+    run = simulate(tmp_path, site([battery, roof, DIESEL], 40, late) | {"network": {}})
+    assert run.summary["energy"]["starts"] == 0
+
+
+@pytest.mark.slow
+def test_what_a_plan_did_not_foresee_starts_the_generator_whose_shortest_run_costs_least(tmp_path):
+    large = DIESEL | {"id": "large", "start": {"time": 5, "min_run": "1 h"}}
+    small = DIESEL | {"id": "small", "p_min": "2 kW", "p_max": "20 kW", "rating": "30 kVA"}
+    small["fuel"] = DIESEL["fuel"] | {"idle": "1.5 L/h", "full": "7 L/h"}
+    more = [{"at": at, "load": {"node": "shop", "p": "7 kW"}} for at in (40, 50, 60, 70)]
+    run = simulate(tmp_path, site([DIESEL | {"running": True}, large, small], 160, *more, plan=PLAN))
+    assert run.passed and [run.summary["generators"][name]["starts"] for name in ("large", "small")] == [0, 1]
+
+
 @pytest.mark.slow
 def test_with_no_plan_idle_generators_stop_but_for_one(tmp_path):
     running = [DIESEL | {"id": name, "running": True} for name in "abc"]

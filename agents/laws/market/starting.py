@@ -15,7 +15,7 @@ from ...node import LocalNode
 from .tree import forming_seconds
 
 MARGIN = 0.1  # of each unit's power, which does not count as spare; of the sun and the wind, which may fail
-PLANNED_MARGIN = 0.05  # in its place under a plan, which keeps the whole of it, but only on a slot's mean
+PLANNED_MARGIN = 0.05  # in its place under a plan, which sees a need coming
 HANDOVER = 1.03  # times what a generator gives: what the others must have to spare, for it to stop
 RESTS = 2.0  # times a generator's `min_rest`: for how long storage must be able to stand in, for it to stop
 LOW_FREQUENCY = 2.0  # rad/s below the reference
