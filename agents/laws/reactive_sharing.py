@@ -18,6 +18,7 @@ OWN_WEIGHT = 0.2  # of a unit's own share, where a neighbour's has 1
 SETPOINT_RATE = 0.015  # p.u. of voltage a second, for each unit of share
 # Pushes on r: for each share of the site's rating that the utility supplies, and for each p.u. of voltage.
 TIE_PUSH, LEVEL_PUSH, UNIT_PUSH, LIMIT_PUSH = 0.5, 2.0, 1.0, 10.0
+APART_WEIGHT = 0.05  # of a share of 0, beside a silent neighbour: parts that each hold nominal voltage would fight
 MARGIN = 0.15  # of a node's voltage band, at either end, in which it pushes
 
 SHARE = {"share": Signal("share", "r, the reactive power over the rating", only=("site",))}
@@ -58,6 +59,8 @@ class ReactiveSharing:
             setpoint = clip(
                 setpoint + self._tick * SETPOINT_RATE * error, node.u_min - VOLTAGE_DROOP, node.u_max + VOLTAGE_DROOP
             )
+        if weight and self._level_push and self.silent:
+            weight += APART_WEIGHT
         if weight:
             self.share += self._tick / (self._tick + LAG_SECONDS) * (clip(total / weight, -most, most) - self.share)
         return setpoint

@@ -128,6 +128,15 @@ def test_a_generator_that_cannot_hear_the_battery_starts_before_that_is_empty(tm
     assert not at(run, "running", "diesel", 80) and at(run, "running", "diesel", 130) and not run.summary["dark"]
 
 
+def test_the_parts_of_a_split_island_do_not_fight_over_its_voltage(tmp_path):
+    battery = BATTERY | {"capacity": "400 kWh", "charge": "50%"}
+    scenario = site([battery, battery | {"id": "other"}], 900, {"at": 10, "partition": [["battery"]]})
+    scenario["grid"]["lines"][0]["length"] = "300 m"
+    run = simulate(tmp_path, scenario)
+    early, late = (at(run, "q_out", "battery", t) for t in (450, 900))
+    assert run.passed and 1e3 * run.summary["base_mva"] * abs(late - early) < 0.5
+
+
 @pytest.mark.slow
 def test_another_agent_plans_when_the_planner_is_dead(tmp_path):
     run = simulate(tmp_path, site([GRID, BATTERY], 150, PEAK, {"at": 40, "crash": "grid"}, plan=PLAN))

@@ -19,6 +19,7 @@ PLANNED_MARGIN = 0.05  # in its place under a plan, which sees a need coming
 HANDOVER = 1.03  # times what a generator gives: what the others must have to spare, for it to stop
 RESTS = 2.0  # times a generator's `min_rest`: for how long storage must be able to stand in, for it to stop
 LOW_FREQUENCY = 2.0  # rad/s below the reference
+PRESSED = 0.99  # of a generator's `p_min`
 SCARCE = 1.4  # times the highest price: only a toll makes it so high, as behind a full line
 START_SECONDS, STOP_SECONDS = 2.0, 10.0  # for which a reason must have held, besides the age of the news
 SETTLING_SECONDS, LONGEST_RETRY = 60.0, 1800.0  # for which it runs on after its agent's start, or a stop that failed
@@ -151,14 +152,16 @@ class Starting:
             return self._leave(state == "loading" or price > self._scarce, span)
         if state != "running":
             return True
-        # The frequency stays high when nothing makes room for its least power.
-        is_surplus = error > LOW_FREQUENCY / 2 and price < self._marginal
+        # When nothing makes room for its least power, the frequency is high, or its governor gives way.
+        giving = max(measured["p_out"], 0.0)
+        is_pressed = error > LOW_FREQUENCY / 2 or giving < PRESSED * self._node.nameplate["p_min"]
+        is_surplus = is_pressed and price < self._marginal
         if planned is None:
             is_idle = price < (self._mean_cost if stores >= TIED else 1.01 * self._marginal)
         else:
             is_idle = not planned
         is_idle = is_surplus or (is_idle and not is_prudent and self._keeps_for <= 0)
-        giving = max(measured["p_out"], 0.0)  # curtailed sun may take much of it, but cannot hold the island
+        # Curtailed sun may take over much of its power, but cannot hold the island.
         can_go = relief - self._relief > HANDOVER * giving and spare - self._spare > MARGIN * giving
         can_go = can_go and measured["wait"] <= 0
         self._next_off = -self._rank if is_idle and can_go and not is_urgent else NOBODY

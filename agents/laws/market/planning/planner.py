@@ -24,6 +24,7 @@ PIECES = 4  # of a curved cost
 CLOSING_SECONDS = 60.0  # that a reconnection takes
 CLEAR = 0.03  # of a switched load's price, by which the planned one keeps clear of it
 SLACK = 0.01  # that it keeps beyond the generators' own margin, so that none starts by itself
+TRACE = 1e-12  # p.u., to which the losses of an idle part fade. The solver could not be scaled to them
 NEGLIGIBLE = 1e-3  # of the highest demand
 
 
@@ -46,6 +47,7 @@ class Planner:
         self._edges = np.array(edges)
         self._demand, self._sheddable, self._renewable = np.reshape(outlook[tables.SERIES : head], (3, slots))
         self._demand += outlook[tables.UNMET]
+        self._demand[np.abs(self._demand) < TRACE] = 0.0
         offers = [Offer(*outlook[row : row + tables.OFFER]) for row in range(head, len(outlook), tables.OFFER)]
         self._stores = [offer for offer in offers if offer.kind == tables.STORE]
         self._units = [offer for offer in offers if offer.kind != tables.STORE]
@@ -129,9 +131,15 @@ class Planner:
     def _cheapest(self, least: float) -> scheduling.Schedule:
         task = self._task()
         found = scheduling.cheapest(task, EFFORT)
+        if any(source.starts for source in task.sources) and self._unserved(found)[: self._ordered].max() > least:
+            task.decided = max(FINE, self._ordered)  # the search may have been cut short, and this one is smaller
+            found = scheduling.cheapest(task, EFFORT)
         if found.wasted[: self._ordered].max() > least:  # no bid could follow that
             found = scheduling.cheapest(replace(task, one_way=True), EFFORT)
         return found
+
+    def _unserved(self, found: scheduling.Schedule) -> Floats:
+        return sum(found.powers[len(self._units) + 1 :], found.unbalanced)
 
     def _prices(self, found: scheduling.Schedule, least: float) -> Floats:
         """Those at which the market sheds the switched loads that the plan does. A dual knows nothing of them."""
@@ -145,7 +153,7 @@ class Planner:
     def _ceiling(self, found: scheduling.Schedule, least: float) -> float:
         """Of what units bid. They outbid a load only if the plan sheds, and never to fill a reserve while tied."""
         highest = (1 + SCARCE) / 2 * self._highest
-        sheds = sum(found.powers[len(self._units) + 1 :], found.unbalanced).max() > least
+        sheds = self._unserved(found).max() > least
         if not self._loads or (sheds and not (self._tied[0] and found.uncovered.max() > least)):
             return float(highest)
         prices = [offer.last_price for offer in self._units] + (self._tie.ahead.buy if self._tie else [])
