@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 Places = NDArray[np.intp]  # of variables, or of rows
 Term = tuple[ArrayLike, Places]  # factors, and the variable that each multiplies
 
+WIDE = 3  # times the gap that is asked for
+
 # SciPy hands options that it does not know on to HiGHS, and says so.
 warnings.filterwarnings("ignore", "Unrecognized options detected")
 
@@ -22,6 +24,7 @@ class Effort(NamedTuple):
 
     gap: float  # between the cost and its bound, as a share, at which it stops
     nodes: int
+    parts: int = 0  # of each vector. While the gap is wide, it searches two neighbours again with the rest fixed
 
 
 class Solution(NamedTuple):
@@ -93,8 +96,19 @@ class LinearProgram:
             found = milp(cost, integrality=whole, bounds=Bounds(low, high), constraints=sides, options=options)
             if found.x is None:
                 raise NoSolution(found.message)
+            bound, places = (
+                found.mip_dual_bound,
+                np.concatenate([np.linspace(0, 1, own.shape[1]) for own in self._columns]),
+            )
+            for part in range(effort.parts - 1):
+                if found.fun - bound <= WIDE * effort.gap * abs(found.fun):
+                    break
+                held = whole & (np.abs(places * effort.parts - part - 1) > 1)
+                bounds = Bounds(*(np.where(held, found.x.round(), own) for own in (low, high)))
+                finer = options | {"mip_rel_gap": effort.gap / effort.parts}
+                other = milp(cost, integrality=whole, bounds=bounds, constraints=sides, options=finer)
+                found = other if other.x is not None and other.fun < found.fun else found
             low[whole] = high[whole] = found.x[whole].round()
-            bound = found.mip_dual_bound
         least = ~equal & (implied == 0)
         parts = -matrix[least], -value[least], matrix[equal], value[equal]
         found = linprog(cost, *parts, np.c_[low, high], options={"threads": 1})

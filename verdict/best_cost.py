@@ -17,7 +17,7 @@ from ..plant_sim.grid_events import GridEvents
 from ..plant_sim.plant import Conditions, Floats
 from ..plant_sim.schedule import Schedule
 
-EFFORT = Effort(gap=0.003, nodes=20)
+EFFORT = Effort(gap=0.003, nodes=20, parts=8)
 FEWEST_SLOTS, MOST_WHOLE_SLOTS, MOST_SLOTS = 96, 336, 8784
 SAMPLES, MOST_SAMPLES = 15, 20_000  # of the conditions: in a slot, and in all
 PIECES = 16  # of a curved cost
