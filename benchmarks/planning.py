@@ -109,13 +109,14 @@ def faults(seed, given):
     found = {"planner": planner, "dark": len(run.summary["dark"]), "failed": failures(run.summary)}
     return found | {
         "worst_hz": round(hertz.max(), 3),
+        "last_mhz": round(1e3 * hertz[-1], 2),
         "seconds_off": round(np.trapezoid(1.0 * (hertz > OFF_HZ), run.t)),
     }
 
 
 def fault_counts(sites, _given):
     counts = {key: sum(bool(site[key]) for site in sites) for key in ("dark", "failed")}
-    return counts | {key: max(site[key] for site in sites) for key in ("worst_hz", "seconds_off")}
+    return counts | {key: max(site[key] for site in sites) for key in ("worst_hz", "last_mhz", "seconds_off")}
 
 
 STUDIES = {"cost": (cost, cost_counts), "reserve": (reserve, reserve_counts), "faults": (faults, fault_counts)}
