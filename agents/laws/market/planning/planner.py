@@ -216,7 +216,9 @@ class Planner:
 
 
 def _highest(means: Floats) -> Floats:
-    """Within each slot, if it moves evenly from one slot's middle to the next."""
-    around = np.pad(means, 1, "edge")
-    highest: Floats = np.maximum(means, (means + np.maximum(around[:-2], around[2:])) / 2)
+    """Within each slot, by the slope that its neighbours show. A step between two slots gives neither a slope."""
+    changes = np.diff(np.pad(means, 1, "edge"))
+    before, after = changes[:-1], changes[1:]
+    rise = np.minimum(np.abs(before + after) / 2, 2 * np.minimum(np.abs(before), np.abs(after)))
+    highest: Floats = means + (before * after > 0) * rise / 2
     return highest
