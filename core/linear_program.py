@@ -96,16 +96,13 @@ class LinearProgram:
             found = milp(cost, integrality=whole, bounds=Bounds(low, high), constraints=sides, options=options)
             if found.x is None:
                 raise NoSolution(found.message)
-            bound, places = (
-                found.mip_dual_bound,
-                np.concatenate([np.linspace(0, 1, own.shape[1]) for own in self._columns]),
-            )
+            bound, finer = found.mip_dual_bound, options | {"mip_rel_gap": effort.gap / max(effort.parts, 1)}
+            places = np.concatenate([np.linspace(0, 1, own.shape[1]) for own in self._columns])  # along each vector
             for part in range(effort.parts - 1):
                 if found.fun - bound <= WIDE * effort.gap * abs(found.fun):
                     break
                 held = whole & (np.abs(places * effort.parts - part - 1) > 1)
                 bounds = Bounds(*(np.where(held, found.x.round(), own) for own in (low, high)))
-                finer = options | {"mip_rel_gap": effort.gap / effort.parts}
                 other = milp(cost, integrality=whole, bounds=bounds, constraints=sides, options=finer)
                 found = other if other.x is not None and other.fun < found.fun else found
             low[whole] = high[whole] = found.x[whole].round()

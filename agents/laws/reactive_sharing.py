@@ -59,8 +59,8 @@ class ReactiveSharing:
             setpoint = clip(
                 setpoint + self._tick * SETPOINT_RATE * error, node.u_min - VOLTAGE_DROOP, node.u_max + VOLTAGE_DROOP
             )
-        if weight and self._level_push and self.silent:
-            weight += APART_WEIGHT
         if weight:
+            if self._level_push and self.silent:
+                weight += APART_WEIGHT
             self.share += self._tick / (self._tick + LAG_SECONDS) * (clip(total / weight, -most, most) - self.share)
         return setpoint

@@ -202,7 +202,7 @@ class Planner:
         needs = self._reserve.needs(self._tied, self._imports)
         if bridge := self._parameters.get("bridge"):
             share = 1 - PLANNED_MARGIN - SLACK
-            net = _highest(self._demand - share * self._renewable) - self._imports
+            net = _slot_peaks(self._demand - share * self._renewable) - self._imports
             least = (1 - self._tied) * MARGIN * self._demand  # sun and wind cannot hold an island
             needs.append(Need(np.maximum(net, least), share, 1.5 * bridge / 3600))
         return needs
@@ -215,7 +215,7 @@ class Planner:
         return Cover(self._peaks(need).clip(max=most), units + [0.0] * (sources - len(units)), stores, lasting)
 
 
-def _highest(means: Floats) -> Floats:
+def _slot_peaks(means: Floats) -> Floats:
     """Within each slot, by the slope that its neighbours show. A step between two slots gives neither a slope."""
     changes = np.diff(np.pad(means, 1, "edge"))
     before, after = changes[:-1], changes[1:]
